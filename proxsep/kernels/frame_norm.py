@@ -1,0 +1,50 @@
+"""The dual step of Σ a·‖frame of the STFT‖, without any FFT.
+
+By Parseval's identity a frame's spectrum has the norm of its windowed samples, so the dual
+variable can be kept as samples.
+"""
+
+import numpy as np
+
+from proxsep.kernels.compiling import kernel
+from proxsep.kernels.frames import ONE, ZERO
+
+
+@kernel
+def ascend(
+    first: int,
+    last: int,
+    work: np.ndarray,
+    window: np.ndarray,
+    hop: int,
+    lead: int,
+    radius: np.ndarray,
+    signal: np.ndarray,
+    dual: np.ndarray,
+    step: np.float32,
+    relaxation: np.float32,
+    pull: np.ndarray,
+) -> float:
+    """As `spectral.ascend`, for `dual` (channels, frames, N) and `radius` (channels, frames)."""
+    change = 0.0
+    for c in range(signal.shape[0]):
+        for t in range(first, last):
+            start = t * hop - lead
+            low, high = max(0, -start), min(window.size, signal.shape[1] - start)
+            g, y = window[low:high], dual[c, t, low:high]
+            x, out = signal[c, start + low : start + high], pull[c, start + low : start + high]
+            power = ZERO
+            for n in range(g.size):
+                z = y[n] + step * g[n] * x[n]
+                power += z * z
+            norm = np.sqrt(power)
+            shrink = radius[c, t] / norm if norm > radius[c, t] else ONE
+            moved = ZERO
+            for n in range(g.size):
+                move = shrink * (y[n] + step * g[n] * x[n]) - y[n]
+                new = y[n] + relaxation * move
+                y[n] = new
+                out[n] += g[n] * new
+                moved += move * move
+            change += moved
+    return change

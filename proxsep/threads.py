@@ -1,0 +1,75 @@
+"""One pool of threads for everything that releases the interpreter lock."""
+
+import contextvars
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+from proxsep.errors import UsageError
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+_limit: contextvars.ContextVar[int | None] = contextvars.ContextVar("threads", default=None)
+
+
+def thread_count() -> int:
+    """The innermost `use_threads`, else PROXSEP_THREADS, else the cores this process may use."""
+    if limit := _limit.get():
+        return limit
+    if text := os.environ.get("PROXSEP_THREADS"):
+        if not text.isdecimal() or int(text) < 1:
+            raise UsageError(f"PROXSEP_THREADS must be a whole number from 1 up, not '{text}'.")
+        return int(text)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@contextmanager
+def use_threads(count: int | None) -> Iterator[None]:
+    """Limit the work started inside the block to `count` threads. None changes nothing."""
+    if count is not None and count < 1:
+        raise UsageError(f"threads must be 1 or more, not {count}.")
+    token = _limit.set(count or _limit.get())
+    try:
+        yield
+    finally:
+        _limit.reset(token)
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """Keyed by process, because a forked child inherits the pool but none of its threads."""
+    return ThreadPoolExecutor(max_workers=os.cpu_count(), thread_name_prefix="proxsep")
+
+
+def parallel(work: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
+    """`[work(item) for item in items]`, shared between the calling thread and the pool."""
+    answers: list[Any] = [None] * len(items)
+    waiting = list(reversed(range(len(items))))
+
+    def drain() -> None:
+        while True:
+            try:
+                index = waiting.pop()
+            except IndexError:
+                return
+            answers[index] = work(items[index])
+
+    helpers = [
+        _pool(os.getpid()).submit(contextvars.copy_context().run, drain)
+        for _ in range(min(thread_count(), len(items)) - 1)
+    ]
+    try:
+        drain()
+    finally:
+        waiting.clear()
+        # A helper that has not started is not waited for, so a busy pool cannot block us.
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    return answers
