@@ -1,0 +1,123 @@
+"""Decoding with libsndfile: WAV, FLAC, AIFF, Ogg, Opus and MP3."""
+
+import io
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+import soundfile
+
+from proxsep.audio.headers import Part, read_at
+from proxsep.audio.interrupts import interrupts_deferred
+from proxsep.audio.source import skip, truncated
+from proxsep.errors import AudioError
+
+_PIECE = 1 << 16
+_UNKNOWN_LENGTH = 2**63 - 1
+
+
+class SndfileSource:
+    """The whole file, or the given `parts` of it one after another.
+
+    Raises `soundfile.LibsndfileError` if libsndfile does not know the encoding.
+    """
+
+    def __init__(self, path: Path, parts: list[Part]) -> None:
+        self._path = path
+        self._parts: list[Part | None] = [*parts] or [None]
+        self._seeks = False
+        self.samples = 0
+        layouts = set()
+        for part in self._parts:
+            with self._open(part) as sound:
+                layouts.add((sound.samplerate, sound.channels))
+                self.samples += self._measure(sound, part)
+        if len(layouts) > 1:
+            raise AudioError(
+                f"'{path}' joins recordings of different sample rates or channel counts. "
+                "Split it, or convert it to WAV with an audio editor."
+            )
+        self.rate, self.channels = layouts.pop()
+
+    def pieces(self, offset: int) -> Iterator[np.ndarray]:
+        return self._decode(offset) if self._seeks else skip(self._decode(0), offset)
+
+    def _decode(self, offset: int) -> Iterator[np.ndarray]:
+        for part in self._parts:
+            with self._open(part) as sound:
+                yield from self._read(sound, offset)
+
+    def _measure(self, sound: soundfile.SoundFile, part: Part | None) -> int:
+        if sound.frames == _UNKNOWN_LENGTH or (part and not part.states_length):
+            return sum(len(piece) for piece in self._read(sound, 0))
+        self._seeks = sound.subtype.startswith(("PCM", "FLOAT", "DOUBLE"))
+        if sound.format == "FLAC" and not any(map(len, self._read(sound, sound.frames - 1))):
+            raise truncated(self._path, "its last sample is missing")
+        return sound.frames
+
+    def _read(self, sound: soundfile.SoundFile, offset: int) -> Iterator[np.ndarray]:
+        try:
+            if offset:
+                with interrupts_deferred():
+                    sound.seek(offset)
+            # Stop at the stated length: the decoder would stumble over a tag that follows.
+            while (count := min(_PIECE, sound.frames - offset)) > 0:
+                with interrupts_deferred():
+                    piece = sound.read(count, dtype="float32", always_2d=True)
+                if not len(piece):
+                    return
+                offset += len(piece)
+                yield piece
+        except soundfile.LibsndfileError as error:
+            raise truncated(self._path, "it cannot be decoded to its end") from error
+
+    @contextmanager
+    def _open(self, part: Part | None) -> Iterator[soundfile.SoundFile]:
+        # libsndfile never sees the name, so neither its suffix nor its script can matter.
+        with ExitStack() as stack:
+            file = stack.enter_context(self._path.open("rb"))
+            # An exception inside libsndfile's calls to a _View would be lost, Ctrl-C included.
+            with interrupts_deferred():
+                stream = _View(file, part) if part else os.dup(file.fileno())
+                sound = stack.enter_context(_ForwardFile(stream))
+            yield sound
+
+
+class _ForwardFile(soundfile.SoundFile):
+    """Keeps soundfile from seeking after every read, which garbles MP3 and fails on piped FLAC."""
+
+    def seekable(self) -> bool:
+        return False
+
+
+class _View:
+    """A `Part` as a file of its own."""
+
+    def __init__(self, file: BinaryIO, part: Part) -> None:
+        self._file, self._part, self._position = file, part, 0
+        self._size = len(part.header) + part.end - part.start
+        # libsndfile stops at a length that it guesses from the size and the first frame. Bit
+        # rates differ by a factor of 20 at most, so this size makes the guess long enough.
+        self._claimed_size = self._size * (1 if part.states_length else 21)
+
+    def tell(self) -> int:
+        return self._position
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._position = max(0, (0, self._position, self._claimed_size)[whence] + offset)
+        return self._position
+
+    def read(self, count: int) -> bytes:
+        header, start = self._part.header, self._position
+        if self._size < start < self._claimed_size:
+            data = bytes(min(count, self._claimed_size - start))  # the look for a final tag
+        else:
+            count = max(0, min(count, self._size - start))
+            data = header[start : start + count]
+            at = self._part.start + max(0, start - len(header))
+            data += read_at(self._file, at, count - len(data))
+        self._position += len(data)
+        return data
