@@ -73,6 +73,6 @@ def _from_pcm(array: np.ndarray, name: str) -> np.ndarray:
             )
         return array.astype(np.float32)
     full_scale = 2.0 ** (8 * array.itemsize - 1)
-    if array.dtype.kind == "u":
-        return ((array - full_scale) / full_scale).astype(np.float32)
-    return array.astype(np.float32) / np.float32(full_scale)
+    centred = array - full_scale if array.dtype.kind == "u" else array
+    scaled = centred.astype(np.float32) / np.float32(full_scale)
+    return np.minimum(scaled, 1 - 2.0**-24, out=scaled)  # The top of 32 bits would round to 1.

@@ -53,6 +53,8 @@ def identify(head: bytes) -> str | None:
     """The format that the first kilobyte announces. MP3 announces nothing and gives None."""
     if head[:4] == b"RIFF" and head[8:12] == b"AVI ":
         return "avi"
+    if head[:4] == b"RIFF" and head[12:16] == b"fmt " and head[20:22] == b"\x55\0":
+        return None  # an MP3 in a WAV wrapper
     if head[4:8] in (b"ftyp", b"moov", b"mdat", b"wide"):
         return "mp4"
     if len(head) > 1 and head[0] == 0xFF and head[1] & 0xF6 == 0xF0:

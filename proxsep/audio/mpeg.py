@@ -26,7 +26,7 @@ def mpeg_parts(path: Path, file: BinaryIO, size: int) -> list[Part]:
     """The runs of frames in a file, without tags: usually one, and none if it is no MP3."""
     parts = []
     position = 0
-    while (start := _find_frames(file, after_id3_tags(file, position), size)) is not None:
+    while (start := _find_frames(file, after_id3_tags(file, position))) is not None:
         part = _run_of_frames(path, file, start, size)
         parts.append(part)
         position = part.end
@@ -38,7 +38,7 @@ def _run_of_frames(path: Path, file: BinaryIO, start: int, size: int) -> Part:
     position = start + _frame_size(read_at(file, start, 3))
     frames = 0
     while length := _frame_size(read_at(file, position, 3)):
-        if frames == stated:
+        if frames == stated and _stated_frames(file, position):
             break  # Another file has been appended.
         position += length
         frames += 1
@@ -47,6 +47,11 @@ def _run_of_frames(path: Path, file: BinaryIO, start: int, size: int) -> Part:
     # Some encoders count the frame that holds the header, and some do not.
     if stated and frames + 1 < stated:
         raise truncated(path, f"it has {frames:,} MP3 frames, but its header announces {stated:,}")
+    if stated and frames > stated:  # The decoder would stop at the count, so correct it.
+        first = bytearray(read_at(file, start, 64))
+        at = _count_position(first)
+        first[at : at + 4] = frames.to_bytes(4, "big")
+        return Part(start + len(first), position, bytes(first), states_length=False)
     is_xing = b"VBRI" not in read_at(file, start, 40)
     return Part(start, position, states_length=frames == stated and is_xing)
 
@@ -54,13 +59,20 @@ def _run_of_frames(path: Path, file: BinaryIO, start: int, size: int) -> Part:
 def _stated_frames(file: BinaryIO, start: int) -> int | None:
     """The number of frames according to a Xing, Info or VBRI header in the first one."""
     frame = read_at(file, start, 64)
+    at = _count_position(frame)
+    return (int.from_bytes(frame[at : at + 4], "big") or None) if at else None
+
+
+def _count_position(frame: bytes | bytearray) -> int:
+    """Where in a frame the header's count stands, or 0 if there is none."""
     for at in (13, 21, 36):
-        if frame[at : at + 4] in (b"Xing", b"Info") and any(b & 1 for b in frame[at + 7 : at + 8]):
-            return int.from_bytes(frame[at + 8 : at + 12], "big") or None
-    return int.from_bytes(frame[50:54], "big") or None if frame[36:40] == b"VBRI" else None
+        has_count = int.from_bytes(frame[at + 4 : at + 8], "big") & 1
+        if frame[at : at + 4] in (b"Xing", b"Info") and has_count:
+            return at + 8
+    return 50 if frame[36:40] == b"VBRI" else 0
 
 
-def _find_frames(file: BinaryIO, position: int, size: int) -> int | None:
+def _find_frames(file: BinaryIO, position: int) -> int | None:
     """The first place from `position` on where several frames follow one another."""
     window = read_at(file, position, _SEARCH_BYTES)
     at = window.find(b"\xff")
@@ -68,7 +80,7 @@ def _find_frames(file: BinaryIO, position: int, size: int) -> int | None:
         end, frames = position + at, 0
         while frames < 8 and (length := _frame_size(read_at(file, end, 3))):
             end, frames = end + length, frames + 1
-        if frames == 8 or (at == 0 and (frames > 1 or (frames == 1 and end == size))):
+        if frames == 8 or (at == 0 and frames > 1):
             return position + at
         at = window.find(b"\xff", at + 1)
     return None
