@@ -8,11 +8,14 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
+import numpy as np
+
 from proxsep.errors import UsageError
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
+_BLOCK_SIZE = 65536
 _limit: contextvars.ContextVar[int | None] = contextvars.ContextVar("threads", default=None)
 
 
@@ -73,3 +76,24 @@ def parallel(work: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answ
             if not helper.cancel():
                 helper.result()
     return answers
+
+
+def blockwise(function: Callable[..., np.ndarray], *arrays: np.ndarray) -> np.ndarray:
+    """`function(*arrays)`, computed on a few frames at a time: in cache, and on all threads.
+
+    The arrays are shaped (..., frames, bins), and `function` must treat each frame on its own.
+
+    >>> blockwise(lambda x, y: np.abs(x) + y, -np.ones((3, 2)), np.ones((3, 2))).sum().item()
+    12.0
+    """
+    frames = arrays[0].shape[-2]
+    step = max(1, _BLOCK_SIZE * frames // arrays[0].size)
+    sample = function(*(array[..., :1, :] for array in arrays))
+    out = np.empty((*sample.shape[:-2], frames, sample.shape[-1]), sample.dtype)
+
+    def fill(first: int) -> None:
+        block = np.s_[..., first : first + step, :]
+        out[block] = function(*(array[block] for array in arrays))
+
+    parallel(fill, range(0, frames, step))
+    return out

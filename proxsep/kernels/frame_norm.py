@@ -46,5 +46,5 @@ def ascend(
                 y[n] = new
                 out[n] += g[n] * new
                 moved += move * move
-            change += moved
+            change += float(moved)
     return change

@@ -1,39 +1,67 @@
-"""A sliding median without branches, for many columns at once.
+"""A sliding median without branches, for many lines at once.
 
-Each column keeps its window sorted. Moving on by one row drops the oldest value and inserts the
-newest in a single sweep of comparisons, which is the same for every column and so vectorises.
+Each line keeps its window sorted. Moving on drops the oldest value and inserts the newest in a
+single sweep of comparisons, which is the same for every line and so vectorises.
 """
 
 import numpy as np
 
 from proxsep.kernels.compiling import kernel
 
-LANES = 64  # columns swept together
+LANES = 64  # lines swept together
 
 
 @kernel
-def slide(values: np.ndarray, rows: np.ndarray, work: np.ndarray, out: np.ndarray) -> None:
-    """out[i] = median of values[rows[i : i + size]], for up to LANES columns.
+def slide(
+    values: np.ndarray,
+    down: bool,
+    first: int,
+    order: np.ndarray,
+    recent: np.ndarray,
+    ranked: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Filter up to LANES columns (if `down`) or rows of `values`, from `first` on.
 
-    `work` is (size + 4, LANES). The arrays may be views with any strides.
+    Output i of a line is the median of its entries `order[i : i + size]`. The scratch arrays are
+    `recent` (size + 1, LANES) and `ranked` (2, size + 2, LANES).
     """
-    size, columns = work.shape[0] - 4, values.shape[1]
-    old, new, below = work[size + 1], work[size + 2], work[size + 3]
-    work[:] = np.inf
-    for i in range(rows.size):
-        for lane in range(columns):
-            new[lane] = values[rows[i], lane]
-        if i >= size:
-            for lane in range(columns):
-                old[lane] = values[rows[i - size], lane]
-        below[:] = -np.inf
-        for rank in range(size):
-            for lane in range(LANES):
-                here, above = work[rank, lane], work[rank + 1, lane]
-                kept = here if here < old[lane] else above
-                lower = kept if kept < new[lane] else new[lane]
-                work[rank, lane] = lower if lower > below[lane] else below[lane]
-                below[lane] = kept
-        if i >= size - 1:
-            for lane in range(columns):
-                out[i - size + 1, lane] = work[size // 2, lane]
+    size = recent.shape[0] - 1
+    lanes = min(LANES, values.shape[1 if down else 0] - first)
+    recent[:] = np.inf
+    ranked[:] = np.inf
+    ranked[:, 0] = -np.inf
+    for i in range(order.size):
+        new, old = recent[i % (size + 1)], recent[(i + 1) % (size + 1)]
+        if down:
+            row = values[order[i], first:]
+            for lane in range(lanes):
+                new[lane] = row[lane]
+        else:
+            column = values[first:, order[i]]
+            for lane in range(lanes):
+                new[lane] = column[lane]
+        after = ranked[1 - i % 2]
+        _replace(ranked[i % 2], old, new, after)
+        middle, done = after[size // 2 + 1], i - size + 1
+        if done >= 0 and down:
+            row = out[done, first:]
+            for lane in range(lanes):
+                row[lane] = middle[lane]
+        elif done >= 0:
+            column = out[first:, done]
+            for lane in range(lanes):
+                column[lane] = middle[lane]
+
+
+@kernel
+def _replace(before: np.ndarray, old: np.ndarray, new: np.ndarray, after: np.ndarray) -> None:
+    """Copy sorted columns, with `old` taken out and `new` put in. The end rows hold ∓∞."""
+    for rank in range(1, before.shape[0] - 1):
+        lower, same, upper, out = before[rank - 1], before[rank], before[rank + 1], after[rank]
+        for lane in range(out.size):
+            a, b, c, gone, value = lower[lane], same[lane], upper[lane], old[lane], new[lane]
+            floor = a if a < gone else b
+            ceiling = b if b < gone else c
+            value = value if value < ceiling else ceiling
+            out[lane] = value if value > floor else floor

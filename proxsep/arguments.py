@@ -1,0 +1,117 @@
+"""Argument types for registered components.
+
+A component annotates an argument with one of these and receives a plain number or array. The
+annotation decides what a spec may write there.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field, PlainValidator, WithJsonSchema
+
+from proxsep import units
+from proxsep.errors import UsageError
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Where an array comes from: a name, an estimator call, or the numbers themselves."""
+
+    given: Any
+    role: Literal["array", "signal", "weights"] = "array"
+
+
+@dataclass(frozen=True)
+class Amount:
+    """A number that can be worked out only once the audio is known."""
+
+    value: float
+    measures: Literal["frames", "bins", "level"]
+
+
+def source(given: Any, role: Literal["array", "signal", "weights"] = "array") -> Source:
+    if isinstance(given, str | dict):
+        return Source(given, role)
+    try:
+        numbers = np.asarray(given)
+    except ValueError:
+        numbers = np.asarray(None)
+    if numbers.dtype.kind not in "iufc" or numbers.size == 0 or np.isnan(numbers).any():
+        raise UsageError(f"expected numbers, a name or an estimator, not {given!r:.60}.")
+    if role == "weights":
+        check_weights(numbers)
+    return Source(numbers, role)
+
+
+def check_weights(weights: Any) -> None:
+    if np.iscomplexobj(weights):
+        raise UsageError("weights must be real, not complex.")
+    low, high = np.min(weights), np.max(weights)
+    if not 0 <= low <= high < math.inf:
+        raise UsageError(f"weights must be finite and 0 or more, not {low if low < 0 else high:g}.")
+
+
+def _count(given: Any, measures: Literal["frames", "bins"]) -> int | Amount:
+    if isinstance(given, str):
+        return Amount((units.seconds if measures == "frames" else units.hertz)(given), measures)
+    whole = isinstance(given, int | float | np.integer) and not isinstance(given, bool)
+    if not whole or not 1 <= given <= 1_000_000 or given % 1:
+        unit = "'200 ms'" if measures == "frames" else "'500 Hz'"
+        raise UsageError(f"expected 1 to 1000000 {measures} or text such as {unit}, not {given!r}.")
+    return int(given)
+
+
+def _level(given: Any) -> Amount:
+    if isinstance(given, bool) or not isinstance(given, int | float) or not 0 <= given < math.inf:
+        raise UsageError(f"expected an amplitude of 0 or more (full scale is 1), not {given!r}.")
+    return Amount(float(given), "level")
+
+
+def _schema(title: str, *types: str) -> WithJsonSchema:
+    return WithJsonSchema({"type": list(types), "format": title})
+
+
+_ANY_SOURCE = ("string", "object", "array", "number")
+
+Array = Annotated[np.ndarray, PlainValidator(source), _schema("array", *_ANY_SOURCE)]
+"""A number, a list, the name of an input, variable or estimate, or an estimator call."""
+
+Signal = Annotated[
+    np.ndarray,
+    PlainValidator(lambda given: source(given, "signal")),
+    _schema("signal", *_ANY_SOURCE),
+]
+"""An `Array` that must be shaped like the input: (channels, samples)."""
+
+Weights = Annotated[
+    np.ndarray | float,
+    PlainValidator(lambda given: source(given, "weights")),
+    _schema("weights", *_ANY_SOURCE),
+]
+"""An `Array` that must be real, finite and not negative."""
+
+Frames = Annotated[
+    int,
+    PlainValidator(lambda given: _count(given, "frames")),
+    _schema("frames", "integer", "string"),
+]
+"""A count of STFT frames, or a time such as "200 ms"."""
+
+Bins = Annotated[
+    int, PlainValidator(lambda given: _count(given, "bins")), _schema("bins", "integer", "string")
+]
+"""A count of STFT bins, or a width such as "500 Hz"."""
+
+Seconds = Annotated[float, PlainValidator(units.seconds), _schema("time", "number", "string")]
+"""A number of seconds, or a time such as "5 ms"."""
+
+Hertz = Annotated[float, PlainValidator(units.hertz), _schema("frequency", "number", "string")]
+"""A number of hertz, or a frequency such as "2 kHz"."""
+
+Level = Annotated[float, PlainValidator(_level), _schema("level", "number")]
+"""An amplitude on the scale of the input file. It arrives on the scale of the solver."""
+
+Positive = Annotated[float, Field(gt=0)]
+"""A finite number above 0."""

@@ -1,0 +1,6 @@
+"""General estimators: what a spec computes from signals before, between and after the solves."""
+
+from proxsep.estimators import weights as weights
+from proxsep.estimators.median import sliding_median
+
+__all__ = ["sliding_median"]

@@ -1,0 +1,19 @@
+"""pylops operators for audio. Spectrograms are shaped (..., frames, bins)."""
+
+from proxsep.operators.base import Operator
+from proxsep.operators.difference import FrequencyDifference, TimeDifference
+from proxsep.operators.phase import GDCSTFT, IPCSTFT, group_delay, instantaneous_frequency
+from proxsep.operators.stft import STFT
+from proxsep.operators.weighting import Weighting
+
+__all__ = [
+    "GDCSTFT",
+    "IPCSTFT",
+    "STFT",
+    "FrequencyDifference",
+    "Operator",
+    "TimeDifference",
+    "Weighting",
+    "group_delay",
+    "instantaneous_frequency",
+]

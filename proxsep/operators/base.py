@@ -1,0 +1,66 @@
+"""The base of proxsep's linear operators."""
+
+import numpy as np
+import pylops
+from numpy.typing import DTypeLike
+
+from proxsep.errors import UsageError
+
+Shape = tuple[int, ...]
+
+
+class Operator(pylops.LinearOperator):
+    """A pylops operator written on shaped arrays. Define `apply` and `apply_adjoint`.
+
+    `shape` is the shape of the input, and `output_shape` defaults to it. `dtype` is that of the
+    output. Both directions keep the precision of the array they are given.
+    """
+
+    norm_bound: float | None = None
+    """No less than ‖L‖. If it is None, the solver estimates the norm."""
+
+    def __init__(
+        self, shape: int | Shape, output_shape: Shape | None = None, dtype: DTypeLike = np.float64
+    ) -> None:
+        dims = as_shape(shape)
+        dimsd = dims if output_shape is None else as_shape(output_shape)
+        super().__init__(dtype=np.dtype(dtype), dims=dims, dimsd=dimsd, name=type(self).__name__)
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        """Lx, for `x` of shape `dims`."""
+        raise NotImplementedError
+
+    def apply_adjoint(self, y: np.ndarray) -> np.ndarray:
+        """L*y, for `y` of shape `dimsd`."""
+        raise NotImplementedError
+
+    def _matvec(self, x: np.ndarray) -> np.ndarray:
+        return self.apply(_floats(x).reshape(self.dims)).ravel()
+
+    def _rmatvec(self, y: np.ndarray) -> np.ndarray:
+        return self.apply_adjoint(_floats(y).reshape(self.dimsd)).ravel()
+
+
+def as_shape(shape: int | Shape) -> Shape:
+    sizes = tuple(int(size) for size in np.atleast_1d(shape))
+    if not sizes or min(sizes) < 1:
+        raise UsageError(f"an operator needs at least one entry along each axis, not {shape}.")
+    return sizes
+
+
+def check_fits(name: str, array: np.ndarray | float, shape: Shape) -> None:
+    """Refuse an array that does not broadcast to `shape`."""
+    given = np.shape(array)
+    pairs = zip(reversed(given), reversed(shape), strict=False)
+    if len(given) > len(shape) or any(size not in (1, wanted) for size, wanted in pairs):
+        raise UsageError(f"the shape of '{name}', {given}, does not fit data of shape {shape}.")
+
+
+def in_precision_of(x: np.ndarray, array: np.ndarray | float) -> np.ndarray:
+    """`array`, real or complex as it is, with as many bits as `x`."""
+    real = x.real.dtype
+    return np.asarray(array, np.result_type(real, np.complex64) if np.iscomplexobj(array) else real)
+
+
+def _floats(x: np.ndarray) -> np.ndarray:
+    return x if x.dtype.kind in "fc" else x.astype(np.float64)

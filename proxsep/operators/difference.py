@@ -1,0 +1,64 @@
+"""Differences between neighbouring frames or bins."""
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from proxsep.errors import UsageError
+from proxsep.operators.base import Operator, Shape
+from proxsep.registry import register
+
+
+class Difference(Operator):
+    """y[i] = x[i + 1] − x[i] along `axis`. The last entry is 0, so the shape is kept.
+
+    pylops.FirstDerivative would do, but it casts to one fixed dtype, dropping imaginary parts.
+    """
+
+    norm_bound = 2.0
+
+    def __init__(self, shape: int | Shape, axis: int, dtype: DTypeLike) -> None:
+        super().__init__(shape, dtype=dtype)
+        self.axis = axis
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        out = np.zeros_like(x)
+        along = x.swapaxes(self.axis, 0)
+        np.subtract(along[1:], along[:-1], out=out.swapaxes(self.axis, 0)[:-1])
+        return out
+
+    def apply_adjoint(self, y: np.ndarray) -> np.ndarray:
+        out = np.zeros_like(y)
+        used, along = y.swapaxes(self.axis, 0)[:-1], out.swapaxes(self.axis, 0)
+        along[1:] = used
+        along[:-1] -= used
+        return out
+
+
+class TimeDifference(Difference):
+    """X[t + 1, k] − X[t, k], on spectrograms of shape (..., frames, bins)."""
+
+    def __init__(self, shape: Shape, *, dtype: DTypeLike = np.complex128) -> None:
+        if np.size(shape) < 2:
+            raise UsageError(f"a time difference needs (..., frames, bins), not shape {shape}.")
+        super().__init__(shape, -2, dtype)
+
+
+class FrequencyDifference(Difference):
+    """X[t, k + 1] − X[t, k], on spectrograms of shape (..., frames, bins)."""
+
+    def __init__(self, shape: Shape, *, dtype: DTypeLike = np.complex128) -> None:
+        super().__init__(shape, -1, dtype)
+
+
+@register("operator", formula=r"D_t\,#")
+def time_difference(shape: Shape, dtype: DTypeLike) -> Difference:
+    """Each frame's change to the next. On a signal, each sample's change to the next."""
+    return TimeDifference(shape, dtype=dtype) if len(shape) > 2 else Difference(shape, -1, dtype)
+
+
+@register("operator", formula=r"D_f\,#")
+def frequency_difference(shape: Shape, dtype: DTypeLike) -> Difference:
+    """Each bin's change to the next."""
+    if len(shape) < 3:
+        raise UsageError("it takes a spectrogram. Put 'stft' or 'gdc_stft' before it.")
+    return FrequencyDifference(shape, dtype=dtype)

@@ -1,0 +1,153 @@
+"""The short-time Fourier transform as a Parseval-tight frame."""
+
+import copy
+import math
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+import scipy.fft
+import scipy.signal
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import DTypeLike
+
+from proxsep.errors import UsageError, suggest
+from proxsep.operators.base import Operator, Shape, as_shape, in_precision_of
+from proxsep.registry import register
+from proxsep.threads import thread_count
+
+Window = str | Sequence[str | float] | np.ndarray
+
+_USUAL_WINDOWS = ("hann", "hamming", "blackman", "blackmanharris", "nuttall", "bartlett", "cosine")
+
+
+class STFT(Operator):
+    """X[t, k] = c[k] Σₙ x[n + t·hop − lead]·g[n]·exp(−2πj·k·n/N), from (..., samples) real
+    to (..., frames, bins) complex.
+
+    g is the canonical tight version of `window`, and c is √(2/N), or √(1/N) at DC and Nyquist.
+    So ‖Fx‖ = ‖x‖, and the adjoint is the inverse. Frames are centred on multiples of `hop`,
+    and every frame that touches the signal is there.
+
+    `window` is a SciPy window's name, a name with parameters such as ("kaiser", 8), or an array.
+    `hop` defaults to a quarter of `length`. `rate` serves only `frequencies` and `times`.
+
+    >>> x = np.random.default_rng(0).standard_normal(8000)
+    >>> F = STFT(x.shape, length=512)
+    >>> (F @ x).shape, np.allclose(F.H @ (F @ x), x)
+    ((66, 257), True)
+    """
+
+    norm_bound: float | None = 1.0
+
+    def __init__(
+        self,
+        shape: int | Shape,
+        *,
+        length: int = 2048,
+        hop: int | None = None,
+        window: Window = "hann",
+        rate: float = 1.0,
+        dtype: DTypeLike = np.float64,
+    ) -> None:
+        *channels, self.samples = as_shape(shape)
+        self.length, self.rate = length, rate
+        self.hop = max(1, length // 4) if hop is None else hop
+        self.window = tight_window(window, length, self.hop)
+        self.lead = length // 2 + (length - 1 - length // 2) // self.hop * self.hop
+        self.frames = math.ceil((self.samples + self.lead) / self.hop)
+        self.bins = length // 2 + 1
+        self.bin_scale = np.full(self.bins, math.sqrt(2 / length))
+        self.bin_scale[0 :: self.bins if length % 2 else self.bins - 1] = math.sqrt(1 / length)
+        complex_dtype = np.result_type(dtype, np.complex64)
+        super().__init__(shape, (*channels, self.frames, self.bins), complex_dtype)
+        self.clinear = False  # it takes real signals, so it is linear over the reals only
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        """The centre of each bin, in hertz."""
+        return np.arange(self.bins) * self.rate / self.length
+
+    @property
+    def times(self) -> np.ndarray:
+        """The centre of each frame, in seconds."""
+        return (np.arange(self.frames) * self.hop - self.lead + self.length // 2) / self.rate
+
+    def with_window(self, window: np.ndarray) -> Self:
+        """The same frames, analysed with `window` as it is. That transform is not tight."""
+        other = copy.copy(self)
+        other.window, other.norm_bound = window, None
+        return other
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        x = x.real
+        tail = (self.frames - 1) * self.hop + self.length - self.lead - self.samples
+        padded = np.pad(x, [(0, 0)] * (x.ndim - 1) + [(self.lead, tail)])
+        frames = sliding_window_view(padded, self.length, axis=-1)[..., :: self.hop, :]
+        spectra = scipy.fft.rfft(frames * in_precision_of(x, self.window), workers=thread_count())
+        spectra *= in_precision_of(x, self.bin_scale)
+        return spectra
+
+    def apply_adjoint(self, y: np.ndarray) -> np.ndarray:
+        # irfft counts the inner bins twice and divides by N; dividing by c makes up for both.
+        spectra = y * in_precision_of(y, 1 / self.bin_scale)
+        frames = scipy.fft.irfft(spectra, self.length, workers=thread_count(), overwrite_x=True)
+        frames *= in_precision_of(y, self.window)
+        return _overlap_add(frames, self.hop)[..., self.lead : self.lead + self.samples]
+
+
+def _overlap_add(frames: np.ndarray, hop: int) -> np.ndarray:
+    *channels, count, length = frames.shape
+    pieces = math.ceil(length / hop)
+    out = np.zeros((*channels, count + pieces, hop), frames.dtype)
+    for index in range(pieces):
+        piece = frames[..., index * hop : (index + 1) * hop]
+        out[..., index : index + count, : piece.shape[-1]] += piece
+    return out.reshape(*channels, -1)
+
+
+def tight_window(window: Window, length: int, hop: int) -> np.ndarray:
+    """g / √(Σₘ g[n + m·hop]²): the squares of the overlapping copies add up to one."""
+    if length < 2 or not 1 <= hop <= length:
+        raise UsageError(
+            f"a window of {length} samples with a hop of {hop} cannot reconstruct the signal. "
+            "The length must be 2 or more, and the hop from 1 to the length."
+        )
+    shape = _window_shape(window, length)
+    phase = np.arange(length) % hop
+    coverage = np.bincount(phase, shape**2)
+    if not coverage.min() > 1e-12 * coverage.max():
+        raise UsageError(
+            f"this window of {length} samples with a hop of {hop} cannot reconstruct the signal, "
+            f"since some samples get no weight. Use a shorter hop, such as {max(1, length // 4)}."
+        )
+    return shape / np.sqrt(coverage[phase])
+
+
+def _window_shape(window: Window, length: int) -> np.ndarray:
+    if isinstance(window, np.ndarray):
+        if window.shape != (length,):
+            raise UsageError(f"the window has shape {window.shape}, but the length is {length}.")
+        return window.astype(np.float64)
+    try:
+        return scipy.signal.get_window(window if isinstance(window, str) else tuple(window), length)
+    except (ValueError, TypeError, IndexError) as error:
+        raise UsageError(
+            f"cannot make the window {window!r}. {suggest(window, _USUAL_WINDOWS)} "
+            "A window with a parameter is written as [kaiser, 8]."
+        ) from error
+
+
+def check_signal(stft: STFT, shape: Shape, dtype: DTypeLike) -> None:
+    if shape != stft.dims or np.dtype(dtype).kind == "c":
+        raise UsageError(
+            f"an STFT takes a real signal of shape {stft.dims}, not {np.dtype(dtype)} data of "
+            f"shape {shape}. Put it first in 'through'."
+        )
+
+
+@register("operator", "stft", formula=r"\mathcal{F}(#)")
+def _stft(stft: STFT, shape: Shape, dtype: DTypeLike) -> STFT:
+    """The tight STFT, with the settings under the `stft` key of the term or the spec."""
+    check_signal(stft, shape, dtype)
+    return stft

@@ -1,0 +1,36 @@
+"""Entry-by-entry weighting."""
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from proxsep.arguments import Weights
+from proxsep.operators.base import Operator, Shape, as_shape, check_fits, in_precision_of
+from proxsep.registry import register
+
+
+class Weighting(Operator):
+    """W ⊙ x, where `weights` broadcasts to `shape`.
+
+    Unlike pylops.Diagonal, it broadcasts, and declares a complex dtype for complex weights.
+    """
+
+    def __init__(
+        self, shape: int | Shape, weights: np.ndarray | float, *, dtype: DTypeLike = np.float64
+    ) -> None:
+        check_fits("weights", weights, as_shape(shape))
+        self.weights = np.asarray(weights)
+        is_complex = np.iscomplexobj(weights)
+        super().__init__(shape, dtype=np.result_type(dtype, np.complex64) if is_complex else dtype)
+        self.norm_bound = float(np.abs(self.weights).max())
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        return in_precision_of(x, self.weights) * x
+
+    def apply_adjoint(self, y: np.ndarray) -> np.ndarray:
+        return in_precision_of(y, self.weights).conj() * y
+
+
+@register("operator", formula=r"W \odot #")
+def weighting(shape: Shape, dtype: DTypeLike, *, by: Weights) -> Weighting:
+    """Multiply each entry by its weight."""
+    return Weighting(shape, by, dtype=dtype)

@@ -1,0 +1,47 @@
+"""The base of proxsep's priors."""
+
+import numpy as np
+import pyproximal
+
+
+class Prior(pyproximal.ProxOperator):
+    """A function with a cheap proximal operator. Define `__call__` and `prox`.
+
+    As everywhere in pyproximal, both take flat arrays. `prox` keeps the dtype and leaves its
+    input as it is. An indicator returns 0.0 or infinity.
+    """
+
+    convex: bool = False
+    """Whether it is convex. The solver's guarantee of convergence needs that."""
+
+    supports_complex: bool = False
+    """Whether it is right for complex input, such as a spectrogram."""
+
+    lipschitz: float | None = None
+    """If it is smooth: the Lipschitz constant of `grad`, which it must then define."""
+
+    local: bool = True
+    """Whether it ties together only entries near in time, so that chunks give the same result."""
+
+    # What pyproximal's own __init__ sets, so that a subclass need not call it.
+    Op, sigmame = None, 1.0
+
+    def __init__(self) -> None:
+        """A prior without arguments needs no __init__ of its own."""
+
+    @property
+    def hasgrad(self) -> bool:
+        return self.lipschitz is not None
+
+    def __call__(self, x: np.ndarray) -> float:
+        """The value h(x)."""
+        raise NotImplementedError(f"{type(self).__name__} must define __call__(x).")
+
+    def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
+        """The u that minimises τ·h(u) + ½‖u − x‖²."""
+        raise NotImplementedError(f"{type(self).__name__} must define prox(x, tau).")
+
+    def proxdual(self, x: np.ndarray, tau: float) -> np.ndarray:
+        """The prox of the convex conjugate, by Moreau's identity."""
+        tau = float(tau)
+        return x - tau * self.prox(x / tau, 1 / tau)

@@ -1,0 +1,50 @@
+"""Priors that switch whole groups of entries on or off."""
+
+import numpy as np
+
+from proxsep.arguments import Bins, Frames, Weights, check_weights
+from proxsep.operators.base import Shape, in_precision_of
+from proxsep.priors.base import Prior
+from proxsep.priors.groups import Group, Groups
+from proxsep.registry import register
+
+
+@register("prior", "l21", formula=r"\|#\|_{2,1}")
+class L21(Prior):
+    """Σ w·‖group‖: few groups of a spectrogram are not zero.
+
+    A group is a whole `frame`, one `bin` over all time, a `band` of `bins` neighbours in one
+    frame, a `patch` of `frames` by `bins`, or one entry across the `channels`. `join_channels`
+    makes any group span the channels. Weights are per group, or per entry and then averaged.
+    """
+
+    # pyproximal.L21 knows only the columns of a matrix, and gives NaN for a zero weight at zero.
+
+    convex = supports_complex = True
+
+    def __init__(
+        self,
+        shape: Shape,
+        *,
+        group: Group = "frame",
+        frames: Frames | None = None,
+        bins: Bins | None = None,
+        join_channels: bool = False,
+        weights: Weights = 1.0,
+    ) -> None:
+        check_weights(weights)
+        self.groups = Groups(shape, group, frames, bins, join_channels)
+        self.weights = self.groups.weights(weights)
+        self.local = group != "bin"
+
+    def __call__(self, x: np.ndarray) -> float:
+        return float(np.sum(self.weights * self._norms(x), dtype=np.float64))
+
+    def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
+        norms = self._norms(x)
+        kept = np.maximum(norms - float(tau) * in_precision_of(x, self.weights), 0)
+        shrink = kept / np.maximum(norms, np.finfo(norms.dtype).tiny)
+        return x * self.groups.spread(shrink).reshape(x.shape)
+
+    def _norms(self, x: np.ndarray) -> np.ndarray:
+        return np.sqrt(self.groups.sum(np.abs(x) ** 2))

@@ -1,0 +1,42 @@
+"""Quantities written with a unit, such as "93 ms" or "1.5 kHz"."""
+
+import math
+import re
+
+from proxsep.errors import UsageError
+
+_SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0}
+_HERTZ = {"Hz": 1.0, "kHz": 1e3}
+
+
+def seconds(value: object) -> float:
+    """A time: a number of seconds, or text in ms, s or min."""
+    return _quantity(value, _SECONDS, "a time such as '93 ms' or '1.5 s'")
+
+
+def hertz(value: object) -> float:
+    """A frequency: a number of hertz, or text in Hz or kHz."""
+    return _quantity(value, _HERTZ, "a frequency such as '500 Hz' or '2 kHz'")
+
+
+def _quantity(value: object, units: dict[str, float], wanted: str) -> float:
+    number = math.nan
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        number = float(value)
+    elif match := re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*([A-Za-z]+)", str(value).strip()):
+        number = float(match[1]) * units.get(match[2], math.nan)
+    if not 0 <= number < 1e12:
+        hint = " Write decimals with a point." if re.search(r"\d,\d", str(value)) else ""
+        raise UsageError(f"expected {wanted}, not {value!r}.{hint}")
+    return number
+
+
+def fast_length(samples: float) -> int:
+    """The nearest window length of the form (8, 9, 10, 12 or 14)·2ⁿ, which transforms quickly.
+
+    Doubling `samples` doubles the answer, so windows keep their ratios at every sample rate.
+    """
+    samples = max(samples, 16)
+    octave = 2 ** (math.floor(math.log2(samples)) - 3)
+    lengths = (multiple * octave for multiple in (8, 9, 10, 12, 14, 16))
+    return min(lengths, key=lambda length: abs(math.log(length / samples)))
