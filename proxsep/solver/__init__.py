@@ -1,0 +1,9 @@
+"""The Condat-Vũ primal-dual method, for any pylops operators and pyproximal priors."""
+
+from proxsep.solver.condat_vu import solve
+from proxsep.solver.norms import norm_bound
+from proxsep.solver.problem import Problem, Term
+from proxsep.solver.solution import History, Iterate, Solution
+from proxsep.solver.steps import Steps
+
+__all__ = ["History", "Iterate", "Problem", "Solution", "Steps", "Term", "norm_bound", "solve"]

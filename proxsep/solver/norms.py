@@ -1,0 +1,59 @@
+"""Upper bounds on operator norms and Lipschitz constants, which limit the steps."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import pylops
+import pyproximal
+from pylops import linearoperator as composite
+
+_MARGIN = 1.05  # power iteration approaches the largest eigenvalue from below
+_POWER_STEPS = 100
+
+
+def norm_bound(operator: pylops.LinearOperator | None) -> float:
+    """No less than ‖L‖: the operator's own `norm_bound`, or one built from those of its parts.
+
+    The norm of an unknown operator is estimated by seeded power iteration, with a margin.
+    """
+    if operator is None or type(operator) is pylops.Identity:
+        return 1.0
+    if (declared := getattr(operator, "norm_bound", None)) is not None:
+        return float(declared)
+    if isinstance(operator, composite._ProductLinearOperator):
+        return math.prod(map(norm_bound, operator.args))
+    if isinstance(operator, composite._SumLinearOperator):
+        return sum(map(norm_bound, operator.args))
+    if isinstance(operator, composite._ScaledLinearOperator):
+        return norm_bound(operator.args[0]) * float(abs(operator.args[1]))
+    if isinstance(operator, composite._AdjointLinearOperator):
+        return norm_bound(operator.args[0])
+    if type(operator) is pylops.Diagonal:
+        return float(np.abs(operator.diag).max())
+    size = operator.shape[1]
+    return math.sqrt(_largest_eigenvalue(lambda x: operator.rmatvec(operator.matvec(x)), size))
+
+
+def lipschitz_bound(prior: pyproximal.ProxOperator, size: int) -> float | None:
+    """The Lipschitz constant of the prior's gradient, if it is known to have one."""
+    if (declared := getattr(prior, "lipschitz", None)) is not None:
+        return float(declared)
+    if type(prior) is pyproximal.L2:
+        uses_operator = prior.b is not None  # without b, pyproximal ignores Op
+        return float(np.max(prior.sigma)) * norm_bound(prior.Op if uses_operator else None) ** 2
+    if type(prior) is pyproximal.Quadratic:
+        return 0.0 if prior.Op is None else _largest_eigenvalue(prior.Op.matvec, size)
+    return None
+
+
+def _largest_eigenvalue(apply: Callable[[np.ndarray], np.ndarray], size: int) -> float:
+    x, growth = np.random.default_rng(0).standard_normal(size), 0.0
+    x /= np.linalg.norm(x)
+    for _ in range(_POWER_STEPS):
+        image = apply(x)
+        growth = float(np.linalg.norm(image))
+        if not 0 < growth < math.inf:
+            break
+        x = image / growth
+    return _MARGIN * growth

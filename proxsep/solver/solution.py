@@ -1,0 +1,72 @@
+"""What a solve reports while it runs and when it ends."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from proxsep.solver.steps import Steps
+
+Stopped = Literal["iterations", "tolerance", "callback"]
+
+
+@dataclass
+class History:
+    """The residuals of every iteration, and each term's value at the recorded ones.
+
+    The primal residual is ‖x̃ − x‖/τ and the dual one √Σ ‖ỹᵢ − yᵢ‖²/σᵢ². They measure how far the
+    two optimality conditions are from holding, as fractions of their largest values so far.
+    """
+
+    primal_residual: list[float] = field(default_factory=list)
+    dual_residual: list[float] = field(default_factory=list)
+    recorded: list[int] = field(default_factory=list)
+    objective: dict[str, list[float]] = field(default_factory=dict)
+    _peaks: tuple[float, float] = field(default=(0.0, 0.0), repr=False)
+
+    def _add_residuals(self, primal: float, dual: float) -> None:
+        self._peaks = max(self._peaks[0], primal), max(self._peaks[1], dual)
+        self.primal_residual.append(primal and primal / self._peaks[0])
+        self.dual_residual.append(dual and dual / self._peaks[1])
+
+    def _add_objective(self, values: dict[str, float]) -> None:
+        self.recorded.append(len(self.primal_residual))
+        for name, value in values.items():
+            self.objective.setdefault(name, []).append(value)
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """What a callback gets after each iteration. `iteration` counts from 1, across warm starts."""
+
+    iteration: int
+    primal_residual: float
+    dual_residual: float
+    _read: Callable[[], dict[str, np.ndarray]] = field(repr=False)
+
+    @property
+    def variables(self) -> dict[str, np.ndarray]:
+        """Copies of the variables. Read them inside the callback."""
+        return self._read()
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The variables, how the solve went, and all that a warm start needs.
+
+    `iterations` counts this solve alone, while `history` goes on from that of its warm start.
+    """
+
+    variables: dict[str, np.ndarray] = field(repr=False)
+    iterations: int
+    stopped: Stopped
+    steps: Steps
+    history: History = field(repr=False)
+    duals: dict[str, np.ndarray | None] = field(repr=False)
+    _relaxed: dict[str, np.ndarray] = field(repr=False)
+
+    @property
+    def x(self) -> np.ndarray:
+        """The first variable; for most problems, the only one."""
+        return next(iter(self.variables.values()))

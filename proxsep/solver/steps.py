@@ -1,0 +1,119 @@
+"""Step sizes that make the method converge.
+
+With A = max over the variables of Σ σᵢ‖Lᵢ‖², and β the Lipschitz constant of ∇f, Condat's
+condition on the primal step τ, the dual steps σᵢ and the relaxation ρ is
+
+    1/τ − A ≥ β/2   and   0 < ρ < 2 − (β/2) / (1/τ − A).
+"""
+
+import math
+from dataclasses import dataclass
+
+from proxsep.errors import SolveError, UsageError
+from proxsep.solver.norms import lipschitz_bound, norm_bound
+from proxsep.solver.problem import Problem
+
+_ROUNDING = 1 + 1e-6  # steps exactly on the limit are valid
+
+
+@dataclass(frozen=True)
+class Steps:
+    """τ, each dual term's σᵢ, and ρ. The paper calls them μ₁, μ₂ and α."""
+
+    primal: float
+    dual: dict[str, float]
+    relaxation: float
+
+
+class StepError(UsageError):
+    """Given steps break the condition. `setting` and `term` say which one to change."""
+
+    def __init__(self, message: str, setting: str = "", term: str | None = None) -> None:
+        super().__init__(message)
+        self.setting, self.term = setting, term
+
+
+def choose_steps(
+    problem: Problem, primal: float | None, dual: float | None, relaxation: float
+) -> Steps:
+    """Check the steps that are given, and make the others as large as the condition allows."""
+    duals = problem.using("dual")
+    given = {name: dual if t.dual_step is None else t.dual_step for name, t in duals.items()}
+    fixed = {name: step for name, step in given.items() if step is not None}
+    for setting, step in [("primal_step", primal), *(("dual_step", s) for s in fixed.values())]:
+        if step is not None and not 0 < step < math.inf:
+            raise StepError(f"{setting} must be above 0, not {step}.", setting)
+    if not 0 < relaxation < 2:
+        raise StepError(f"relaxation must lie between 0 and 2, not {relaxation}.", "relaxation")
+
+    gain = {name: _finite(name, norm_bound(term.operator)) ** 2 for name, term in duals.items()}
+    free = {name: gain[name] or 1.0 for name in duals if name not in fixed}
+    beta = _load(problem, _smoothness(problem))
+    # The two conditions in one: 1/τ − A must exceed this.
+    reserve = beta / 2 / min(1, 2 - relaxation)
+    taken = {name: step * gain[name] for name, step in fixed.items()}
+    used = _load(problem, taken)
+    if primal is None:
+        primal = 1 / (2 * reserve + used + math.sqrt(_load(problem, free)) or 1.0)
+    spare = 1 / primal - reserve - used
+    if spare * primal < (1e-9 if free or beta else 1 - _ROUNDING):
+        raise _too_large(problem, primal, fixed, taken, reserve)
+
+    # The automatic dual steps share what is left, after a margin for the smooth term.
+    spare -= min(reserve, spare / 2)
+    steps = dict(fixed)
+    for name in free:
+        rivals = max(sum(v in duals[other].of for other in free) for v in duals[name].of)
+        steps[name] = spare / rivals / free[name]
+    return Steps(float(primal), {name: float(steps[name]) for name in duals}, float(relaxation))
+
+
+def _load(problem: Problem, amounts: dict[str, float]) -> float:
+    """The largest sum of the terms' amounts on any one variable."""
+    return max(
+        sum(amount for name, amount in amounts.items() if variable in problem.terms[name].of)
+        for variable in problem.start
+    )
+
+
+def _smoothness(problem: Problem) -> dict[str, float]:
+    constants = {}
+    for name, term in problem.using("gradient").items():
+        size = sum(problem.start[variable].size for variable in term.of)
+        constant = lipschitz_bound(term.prior, term.operator.shape[0] if term.operator else size)
+        if constant is None:
+            raise StepError(
+                f"{name}: {type(term.prior).__name__} has no 'lipschitz' constant, so it cannot "
+                "be used by its gradient.",
+                "use",
+                name,
+            )
+        constants[name] = _finite(name, term.weight * constant * norm_bound(term.operator) ** 2)
+    return constants
+
+
+def _finite(name: str, bound: float) -> float:
+    if not bound < 1e150:
+        raise SolveError(f"{name}: the norm of its operator is not finite.")
+    return bound
+
+
+def _too_large(
+    problem: Problem,
+    primal: float,
+    fixed: dict[str, float],
+    taken: dict[str, float],
+    reserve: float,
+) -> StepError:
+    used = _load(problem, taken)
+    message = (
+        "the steps break the convergence condition. With the other settings as they are, "
+        f"primal_step must lie between 0 and {1 / (used + reserve):.6g}, not {primal:g}."
+    )
+    if used and 1 / primal > reserve:
+        name = max(taken, key=lambda term: taken[term])
+        limit = fixed[name] * (1 / primal - reserve) / used
+        message += (
+            f" Or scale the dual steps down, until that of {name} lies between 0 and {limit:.6g}."
+        )
+    return StepError(message, "primal_step")
