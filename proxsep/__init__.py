@@ -1,0 +1,80 @@
+"""Convex audio optimization from short specs.
+
+Names are imported on first use, so that `proxsep --help` does not wait for the numerical stack.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from proxsep.errors import (
+    AudioError,
+    ProxsepError,
+    ProxsepWarning,
+    SolveError,
+    SpecError,
+    UsageError,
+)
+from proxsep.version import __version__
+
+if TYPE_CHECKING:
+    from proxsep.api import run
+    from proxsep.arguments import (
+        Array,
+        Bins,
+        Frames,
+        Hertz,
+        Level,
+        Positive,
+        Seconds,
+        Signal,
+        Weights,
+    )
+    from proxsep.audio.reading import read_audio
+    from proxsep.demo import demo_piece
+    from proxsep.operators import Operator
+    from proxsep.plan.explain import explain
+    from proxsep.priors import Prior
+    from proxsep.registry import load_plugin, register, register_specs
+    from proxsep.result import Result
+    from proxsep.spec.model import Constraint, Term, Variable
+    from proxsep.spec.spec import Spec, load_spec
+    from proxsep.threads import blockwise
+
+_LAZY = {
+    "api": "run",
+    "arguments": "Array Bins Frames Hertz Level Positive Seconds Signal Weights",
+    "audio.reading": "read_audio",
+    "demo": "demo_piece",
+    "operators": "Operator",
+    "plan.explain": "explain",
+    "priors": "Prior",
+    "registry": "load_plugin register register_specs",
+    "result": "Result",
+    "spec.model": "Constraint Term Variable",
+    "spec.spec": "Spec load_spec",
+    "threads": "blockwise",
+}
+_SUBPACKAGES = ("estimators", "evaluation", "operators", "priors", "report", "solver", "testing")
+
+__all__ = [
+    "Array", "AudioError", "Bins", "Constraint", "Frames", "Hertz", "Level", "Operator", "Positive",
+    "Prior", "ProxsepError", "ProxsepWarning", "Result", "Seconds", "Signal", "SolveError", "Spec",
+    "SpecError", "Term", "UsageError", "Variable", "Weights", "__version__", "blockwise",
+    "demo_piece", "explain", "load_plugin", "load_spec", "read_audio", "register", "register_specs",
+    "run",
+]  # fmt: skip
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name in _SUBPACKAGES:
+            return importlib.import_module(f"proxsep.{name}")
+        for module, names in _LAZY.items():
+            if name in names.split():
+                return getattr(importlib.import_module(f"proxsep.{module}"), name)
+        raise AttributeError(f"module 'proxsep' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_SUBPACKAGES]

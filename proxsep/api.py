@@ -1,0 +1,84 @@
+"""`proxsep.run`."""
+
+import math
+import numbers
+from collections.abc import Collection, Mapping
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from proxsep.audio.arrays import as_audio
+from proxsep.audio.chunks import ArraySource
+from proxsep.errors import UsageError
+from proxsep.result import Result
+from proxsep.separation import Options, Separation
+from proxsep.solver.condat_vu import Callback
+from proxsep.spec.spec import SpecLike, load_spec
+from proxsep.threads import use_threads
+
+
+def run(
+    spec: SpecLike,
+    audio: ArrayLike,
+    rate: float,
+    *,
+    params: Mapping[str, Any] | None = None,
+    inputs: Mapping[str, ArrayLike] | None = None,
+    plan: Literal["fast", "literal"] = "fast",
+    without: Collection[str] = (),
+    chunk: float | None = None,
+    threads: int | None = None,
+    callback: Callback | None = None,
+    record: int = 0,
+) -> Result:
+    """Solve a spec for some audio, and return its outputs by name.
+
+    Parameters
+    ----------
+    spec : an installed spec's name, a path, a `Spec`, or a mapping of its keys.
+    audio : shaped (samples,) or (channels, samples). The outputs have the same shape, and are
+        float64 if it is, else float32.
+    rate : the sample rate in hertz.
+    params : values for the spec's parameters. A dotted name such as "stft.hop" sets any key.
+    inputs : the extra audio that the spec declares, shaped like `audio`.
+    plan : "fast" works in float32 on compiled kernels. "literal" applies the operators and
+        priors as written, in the precision of `audio`.
+    without : rewrites of the fast plan to switch off.
+    chunk : seconds to solve at a time. By default, what fits a fixed amount of memory;
+        `math.inf` solves all at once.
+    threads : how many to use. By default, all cores.
+    callback : called after each iteration with a `proxsep.solver.Iterate`, whose variables are
+        (channels, samples) of the chunk at hand. Returning True ends that chunk's solve.
+    record : keep each term's value at every n-th iteration, in `result.convergence.history`.
+
+    >>> audio = np.random.default_rng(0).standard_normal((2, 22050))
+    >>> result = run("hpss-paper", audio, 22050, params={"lam": 0.25})
+    >>> result["harmonic"].shape, np.allclose(sum(result.values()), audio)
+    ((2, 22050), True)
+    """
+    loaded = load_spec(spec).with_params(params)
+    signal = as_audio(audio)
+    sources = {name: ArraySource(as_audio(x, name=name)) for name, x in (inputs or {}).items()}
+    if "input" in sources:
+        raise UsageError("'input' is the audio itself, so it cannot be among the extra inputs.")
+    sources["input"] = ArraySource(signal)
+    rate = checked_rate(rate)
+    separation = Separation(loaded, sources, rate, Options(plan, without, chunk), signal.dtype)
+    with use_threads(threads):
+        blocks = list(separation.blocks(callback=callback, record=record))
+    outputs = {
+        name: np.concatenate([block[name] for block in blocks], axis=1).reshape(signal.shape)
+        for name in blocks[0]
+    }
+    return Result(outputs, signal, rate, loaded, separation.convergence)
+
+
+def checked_rate(rate: Any) -> float:
+    if (
+        isinstance(rate, bool)
+        or not isinstance(rate, numbers.Real)
+        or not 0 < float(rate) < math.inf
+    ):
+        raise UsageError(f"the sample rate must be a number of hertz above 0, not {rate!r:.40}.")
+    return int(float(rate)) if float(rate).is_integer() else float(rate)

@@ -1,0 +1,107 @@
+"""Cut long audio into overlapping chunks, and join the results with crossfades."""
+
+import math
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+Signals = dict[str, np.ndarray]
+
+_BUDGET = 2_400_000  # samples of all channels in one chunk; solving takes up to 250 bytes for each
+_READ = 2**18
+
+
+class AudioSource(Protocol):
+    """Audio that can be read from its beginning any number of times."""
+
+    @property
+    def channels(self) -> int: ...
+    @property
+    def samples(self) -> int: ...
+    @property
+    def offset(self) -> int: ...
+    @property
+    def total_samples(self) -> int: ...
+    def blocks(self, size: int) -> Iterator[np.ndarray]: ...
+
+
+class ArraySource:
+    def __init__(self, audio: np.ndarray) -> None:
+        self.audio = np.atleast_2d(audio)
+        self.channels, self.samples = self.audio.shape
+        self.offset, self.total_samples = 0, self.samples
+
+    def blocks(self, size: int) -> Iterator[np.ndarray]:
+        return (self.audio[:, start : start + size] for start in range(0, self.samples, size))
+
+
+@dataclass(frozen=True)
+class Chunking:
+    """Chunk i covers [i·stride, (i + 1)·stride + overlap), and the last runs to the end."""
+
+    samples: int
+    count: int = 1
+    stride: int = 0
+    overlap: int = 0
+
+    def bounds(self, index: int) -> tuple[int, int]:
+        start = index * self.stride
+        return (
+            start,
+            self.samples if index == self.count - 1 else start + self.stride + self.overlap,
+        )
+
+    def read(self, sources: Mapping[str, AudioSource]) -> Iterator[tuple[int, Signals]]:
+        """Each chunk's first sample and its audio."""
+        readers = [self._read_one(source) for source in sources.values()]
+        for index, chunks in enumerate(zip(*readers, strict=True)):
+            yield self.bounds(index)[0], dict(zip(sources, chunks, strict=True))
+
+    def _read_one(self, source: AudioSource) -> Iterator[np.ndarray]:
+        blocks = source.blocks(_READ if self.count > 1 else self.samples)
+        held = next(blocks)
+        for start, stop in map(self.bounds, range(self.count)):
+            pieces = [held]
+            while sum(piece.shape[1] for piece in pieces) < stop - start:
+                pieces.append(next(blocks))
+            held = np.concatenate(pieces, axis=1) if len(pieces) > 1 else held
+            del pieces
+            yield held[:, : stop - start]
+            held = held[:, self.stride :]
+
+    def join(self, results: Iterator[Signals]) -> Iterator[Signals]:
+        """Consecutive blocks of the whole. The middle quarter of each overlap is a crossfade."""
+        low, high = self.overlap * 3 // 8, self.overlap * 5 // 8
+        fade = np.sin(np.linspace(0, np.pi / 2, high - low, dtype=np.float32)) ** 2
+        tails: Signals = {}
+        for index, result in enumerate(results):
+            for name, tail in tails.items():
+                # In this form, samples on which the two chunks agree stay exactly as they are.
+                result[name][:, low:high] = tail + fade * (result[name][:, low:high] - tail)
+            stop = self.stride + low if index < self.count - 1 else None
+            tails = {name: x[:, stop:][:, : high - low].copy() for name, x in result.items()}
+            yield {name: x[:, low if index else 0 : stop] for name, x in result.items()}
+
+
+def plan_chunks(
+    source: AudioSource, *, length: float | None, context: int, hops: Collection[int]
+) -> Chunking:
+    """Equal chunks of at most about `length` samples, or of what fits the memory budget.
+
+    Chunks start on the frame grid of every STFT, so their frames are those of the whole file.
+    """
+    overlap = 2 * context
+    most = max(_BUDGET / source.channels - overlap, 2 * overlap) if length is None else length
+    most = max(most, overlap, 1)
+    if source.samples <= most + overlap:
+        return Chunking(source.samples)
+    grid = math.lcm(*hops) if math.lcm(*hops) <= most else max(hops)
+    # A coarser grid also keeps groups of frames in step, for the usual group sizes.
+    grid *= next(
+        factor for factor in (240, 48, 12, 4, 1) if factor == 1 or 8 * factor * grid <= most
+    )
+    inner = source.samples - overlap
+    stride = math.ceil(max(inner / math.ceil(inner / most), overlap) / grid) * grid
+    return Chunking(source.samples, math.ceil(inner / stride), stride, overlap)

@@ -1,0 +1,50 @@
+"""The STFT operator on the compiled kernels."""
+
+from typing import Any
+
+import numpy as np
+
+from proxsep.kernels import frames
+from proxsep.kernels.segments import Segments
+from proxsep.operators import STFT
+
+
+class CompiledSTFT(STFT):
+    """The same transform, without the padded and windowed copies. Single precision only."""
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        if x.dtype != np.float32:
+            return super().apply(x)
+        out = np.empty((*x.shape[:-1], self.frames, self.bins), np.complex64)
+        self._run(frames.analyze, dense(x).reshape(-1, self.samples), self._as_floats(out))
+        return out
+
+    def apply_adjoint(self, y: np.ndarray) -> np.ndarray:
+        if y.dtype != np.complex64:
+            return super().apply_adjoint(y)
+        out = np.zeros((*y.shape[:-2], self.samples), np.float32)
+        self._run(frames.synthesize, self._as_floats(dense(y)), out.reshape(-1, self.samples))
+        return out
+
+    def _as_floats(self, spectrogram: np.ndarray) -> np.ndarray:
+        return spectrogram.reshape(-1, self.frames, self.bins).view(np.float32)
+
+    def _run(self, kernel: Any, source: np.ndarray, target: np.ndarray) -> None:
+        segments(self, room=3).run(kernel, framing(self), source, target)
+
+
+def stft_class(length: int) -> type[STFT]:
+    return CompiledSTFT if frames.has_kernel(length) else STFT
+
+
+def framing(stft: STFT) -> frames.Framing:
+    return frames.framing(stft.window, stft.hop, stft.lead, stft.bin_scale)
+
+
+def segments(stft: STFT, *, room: int) -> Segments:
+    return Segments(stft.frames, stft.length, stft.hop, room=room)
+
+
+def dense(array: np.ndarray) -> np.ndarray:
+    """Contiguous and writable, since numba would compile once more for any other array."""
+    return np.require(array, requirements=["C", "W"])

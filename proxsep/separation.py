@@ -1,0 +1,171 @@
+"""One spec on one recording of any length: level, global estimates, chunks and outputs."""
+
+import math
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from proxsep.audio.chunks import AudioSource, Signals, plan_chunks
+from proxsep.errors import AudioError, SolveError, UsageError, suggest
+from proxsep.plan.rewrites import chosen_rewrites
+from proxsep.plan.rounds import solve_rounds
+from proxsep.plan.scope import Scope, Setting
+from proxsep.result import Convergence
+from proxsep.solver import Iterate
+from proxsep.solver.condat_vu import Callback
+from proxsep.spec.spec import Spec, blueprint, python_objects
+
+REFERENCE_RATE = 44100
+"""Audio is solved at unit RMS at this rate, and at the same energy per second at any other.
+That keeps the size of STFT coefficients, and so the meaning of every weight, at all rates."""
+
+_POOLS: dict[str, Callable[[list[Any], list[int]], Any]] = {
+    "max": lambda values, _: np.max(values, axis=0),
+    "min": lambda values, _: np.min(values, axis=0),
+    "mean": lambda values, lengths: np.average(values, axis=0, weights=lengths),
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to solve, as opposed to what. See `proxsep.run`."""
+
+    plan: str = "fast"
+    without: Collection[str] = ()
+    chunk: float | None = None
+
+
+class Separation:
+    """Checks everything it can when it is made. `blocks` then does the work."""
+
+    def __init__(
+        self,
+        spec: Spec,
+        sources: Mapping[str, AudioSource],
+        rate: float,
+        options: Options,
+        dtype: np.dtype,
+    ) -> None:
+        self.blueprint, self.sources, self.rate = blueprint(spec), sources, rate
+        check_inputs(spec, sources.keys() - {"input"})
+        main = sources["input"]
+        for name, source in sources.items():
+            if (source.channels, source.samples) != (main.channels, main.samples):
+                raise AudioError(
+                    f"'{name}' has {source.channels} × {source.samples} samples, and the input "
+                    f"{main.channels} × {main.samples}. They must be alike."
+                )
+        if options.chunk is not None and not options.chunk > 0:
+            raise UsageError(
+                f"chunk must be above 0 seconds, or inf for none, not {options.chunk}."
+            )
+        # Arrays and operators given as objects have the size of the whole signal.
+        chunk = options.chunk or (math.inf if python_objects(spec.to_dict()) else None)
+        self.chunking = plan_chunks(
+            main,
+            length=chunk and chunk * rate,
+            context=round(self.blueprint.spec.context * rate),
+            hops=self.blueprint.hops(rate),
+        )
+        self.rewrites = chosen_rewrites(options.plan, options.without)
+        self.dtype = np.dtype(np.float32) if self.rewrites else dtype
+        self.convergences: list[Convergence] = []
+
+    def blocks(
+        self,
+        *,
+        callback: Callback | None = None,
+        progress: Callable[[float], None] | None = None,
+        record: int = 0,
+    ) -> Iterator[Signals]:
+        """The outputs, as consecutive blocks. `progress` hears the fraction that is done.
+
+        Only the middle chunk records its objective.
+        """
+        setting = self._setting()
+        solver, count = self.blueprint.spec.solver, self.chunking.count
+
+        def solve_chunk(index: int, start: int, audio: Signals) -> Signals:
+            def watch(now: Iterate) -> bool | None:
+                if progress:
+                    progress((index + now.iteration / (solver.rounds * solver.iterations)) / count)
+                return callback and callback(_in_input_scale(now, setting.gain))
+
+            scope = self._scope(audio, setting, start)
+            every = record if index == count // 2 else 0
+            if found := solve_rounds(scope, callback=watch, record=every, chunked=count > 1):
+                self.convergences.append(found)
+            outputs = self._outputs(scope, audio["input"])
+            if progress:
+                progress((index + 1) / count)
+            return outputs
+
+        chunks = enumerate(self.chunking.read(self.sources))
+        return self.chunking.join(solve_chunk(index, *chunk) for index, chunk in chunks)
+
+    @property
+    def convergence(self) -> Convergence | None:
+        return self.convergences[len(self.convergences) // 2] if self.convergences else None
+
+    def _scope(self, audio: Signals, setting: Setting, start: int) -> Scope:
+        return Scope(self.blueprint, audio, setting, self.sources["input"].offset + start)
+
+    def _setting(self) -> Setting:
+        """The level, and then the pooled estimates, each over the whole file."""
+        main = self.sources["input"]
+        gain = _gain(main, self.rate) if self.blueprint.spec.normalize else 1.0
+        setting = Setting(self.rate, main.total_samples, gain, self.dtype, self.rewrites)
+        waiting = [c for c in self.blueprint.calls if c.component.pool and self.chunking.count > 1]
+        while waiting:
+            ready = [c for c in waiting if self.blueprint.graph.upstream(c).isdisjoint(waiting)]
+            found, lengths = [], []
+            for start, audio in self.chunking.read(self.sources):
+                found.append(list(map(self._scope(audio, setting, start).estimate, ready)))
+                lengths.append(audio["input"].shape[1])
+            for call, values in zip(ready, zip(*found, strict=True), strict=True):
+                setting.pooled[call] = _POOLS[str(call.component.pool)](list(values), lengths)
+                waiting.remove(call)
+        return setting
+
+    def _outputs(self, scope: Scope, original: np.ndarray) -> Signals:
+        outputs = {}
+        for name, value in self.blueprint.outputs.items():
+            solved = scope.value(value)
+            out = outputs[name] = np.empty(original.shape, original.dtype)
+            np.divide(solved, scope.setting.gain, out=out, dtype=np.float64, casting="same_kind")
+            # Samples that the solver left alone come back bit for bit, whatever the scaling.
+            np.copyto(out, original, where=solved == scope.input)
+            if not np.isfinite(out).all():
+                raise SolveError(f"the output '{name}' is not finite.")
+        rest = original
+        if len(outputs) < len(self.blueprint.output_names):
+            rest = original - sum(outputs.values())
+        return {name: outputs.get(name, rest) for name in self.blueprint.output_names}
+
+
+def check_inputs(spec: Spec, given: Collection[str]) -> None:
+    for name in given:
+        if name not in spec.inputs:
+            raise UsageError(f"{spec.name} takes no input '{name}'. {suggest(name, spec.inputs)}")
+    for name, description in spec.inputs.items():
+        if name not in given:
+            raise UsageError(
+                f"{spec.name} needs the extra input '{name}' ({description}). Give it as "
+                f"--input {name}=FILE, or as inputs={{'{name}': audio}} in Python."
+            )
+
+
+def _gain(source: AudioSource, rate: float) -> float:
+    """The factor that brings the audio to the standard level. Silence keeps its own."""
+    norm = 0.0
+    for block in source.blocks(2**18):
+        if peak := float(np.abs(block).max()):
+            norm = math.hypot(norm, peak * math.sqrt(np.square(block / peak).sum(dtype=np.float64)))
+    size = source.channels * source.samples
+    return math.sqrt(size * REFERENCE_RATE / rate) / norm if norm > 1e-290 else 1.0
+
+
+def _in_input_scale(now: Iterate, gain: float) -> Iterate:
+    return replace(now, _read=lambda: {name: x / gain for name, x in now.variables.items()})

@@ -1,0 +1,1 @@
+"""From a YAML file or Python objects to a checked description of a problem."""

@@ -1,0 +1,95 @@
+"""One use of a prior, operator or estimator, with its arguments validated."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pylops
+import pyproximal
+import scipy.sparse.linalg
+from pydantic import ValidationError
+
+from proxsep.arguments import Amount
+from proxsep.errors import UsageError, suggest
+from proxsep.priors import foreign
+from proxsep.registry import KINDS, Component, Kind, components
+from proxsep.spec.complaints import readable
+from proxsep.spec.framing import Framings
+from proxsep.spec.model import no_truth_as_number
+from proxsep.spec.parameters import leaves
+from proxsep.spec.places import KeyPath, Places
+
+
+@dataclass(frozen=True, eq=False)
+class Call:
+    component: Component
+    arguments: dict[str, Any]
+    given: dict[str, Any]  # the arguments as the spec has them
+    path: KeyPath
+    framings: Framings
+
+
+@dataclass(frozen=True, eq=False)
+class Value:
+    """An array-to-be: a name (with a field, for an estimate that has some), a call or numbers."""
+
+    origin: str | Call | np.ndarray
+    path: KeyPath
+    role: Literal["array", "signal", "weights"] = "array"
+
+
+def uses_stft(call: Call) -> bool:
+    amounts = (value for _, value in leaves(call.arguments) if isinstance(value, Amount))
+    return "stft" in call.component.needs or any(a.measures != "level" for a in amounts)
+
+
+def make_call(kind: Kind, written: Any, path: KeyPath, framings: Framings, places: Places) -> Call:
+    """`written` is `name`, `{name: {arguments}}`, or a pylops or pyproximal object."""
+    if (component := _wrap_object(kind, written)) is not None:
+        return Call(component, {}, {}, path, framings)
+    if isinstance(written, str):
+        written = {written: None}
+    if not isinstance(written, dict) or len(written) != 1:
+        message = f"expected one {kind}, as `name` or `name: {{arguments}}`, not {written!r:.80}."
+        raise places.error(path, message)
+    [(name, given)] = written.items()
+    try:
+        component = _find(kind, name)
+    except UsageError as error:
+        raise places.error(path, str(error)) from None
+    path, given = (*path, name), {} if given is None else given
+    try:
+        validated = component.model.model_validate(given)
+    except ValidationError as error:
+        raise readable(error, component.model, places, path) from None
+    arguments = dict(zip(component.arguments, dict(validated).values(), strict=True))
+    for key, value in given.items():
+        try:
+            no_truth_as_number(value, arguments[key])
+        except UsageError as error:
+            raise places.error((*path, key), str(error)) from None
+    return Call(component, arguments, given, path, framings)
+
+
+def _find(kind: Kind, name: str) -> Component:
+    if name in components(kind):
+        return components(kind)[name]
+    if kind == "prior" and str(name).startswith(foreign.PREFIX):
+        return foreign.component(name)
+    for other in KINDS:
+        if name in components(other):
+            raise UsageError(f"'{name}' is among the {other}s, and this place takes {kind}s.")
+    raise UsageError(
+        f"unknown {kind} '{name}'. {suggest(name, components(kind))} "
+        "One of your own needs its plugin, as in --plugin file.py."
+    )
+
+
+def _wrap_object(kind: Kind, written: Any) -> Component | None:
+    operators = (pylops.LinearOperator, scipy.sparse.linalg.LinearOperator)
+    name = type(written).__name__.lstrip("_")
+    if kind == "operator" and isinstance(written, operators):
+        return Component(kind, name, lambda: pylops.aslinearoperator(written), {})
+    if kind == "prior" and isinstance(written, pyproximal.ProxOperator):
+        return Component(kind, name, lambda: written, {})
+    return None

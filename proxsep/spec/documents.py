@@ -1,0 +1,150 @@
+"""A spec as plain data: found by name or path, and merged with what it extends."""
+
+import warnings
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from proxsep.errors import ProxsepWarning, SpecError, suggest
+from proxsep.registry import named_specs
+from proxsep.spec import limits
+from proxsep.spec.parameters import used_parameters
+from proxsep.spec.parsing import decode, parse
+from proxsep.spec.places import KeyPath, Places
+
+VERSION = 1
+RUN_RECORD = "proxsep-run"  # the `format` of run.json, which holds a spec under the key `spec`
+
+
+@dataclass(frozen=True)
+class Document:
+    data: dict[str, Any]
+    places: Places = field(default_factory=Places)
+    name: str = "spec"
+
+
+def find_spec(name: str | Path, folder: Path = Path()) -> Path:
+    """An installed spec of that name, else the file at that path from `folder`."""
+    if isinstance(name, str) and name in named_specs():
+        return named_specs()[name]
+    path = folder / name
+    try:
+        if path.exists() and not path.is_dir():
+            return path
+        nearby = [file.name for file in path.parent.glob("*.y*ml")]
+    except (OSError, ValueError):
+        nearby = []
+    choices = [*named_specs(), *nearby]
+    raise SpecError(
+        f"'{name!s:.200}' is neither a spec's name nor a file. {suggest(name, choices)}"
+    )
+
+
+def read_data(path: Path) -> tuple[dict[str, Any], Places]:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(limits.FILE_BYTES + 1)
+    except OSError as error:
+        raise SpecError(f"{path}: cannot be read: {error.strerror}.") from None
+    if len(raw) > limits.FILE_BYTES:
+        limit = limits.FILE_BYTES // 1024
+        raise SpecError(
+            f"{path}: not a spec: it is over {limit} KiB. The spec comes first, then audio."
+        )
+    data, places = parse(decode(raw), str(path))
+    if not isinstance(data, dict):
+        raise SpecError(f"{path}: not a spec: expected keys such as 'extends' or 'terms'.")
+    return data, places
+
+
+def read_document(path: Path, chain: tuple[Path, ...] = ()) -> Document:
+    data, places = read_data(path)
+    if data.get("format") == RUN_RECORD:
+        _check_version(data, places)
+        lines = {key[1:]: line for key, line in places.lines.items() if key[:1] == ("spec",)}
+        if not isinstance(data.get("spec"), dict):
+            raise places.error(("spec",), "this run record holds no spec.")
+        return Document(data["spec"], Places(lines), str(data.get("name", path.stem)))
+    extended = extend(Document(data, places, path.stem), path.parent, (*chain, path.resolve()))
+    return Document(extended.data, extended.places, path.stem)
+
+
+def extend(child: Document, folder: Path = Path(), chain: tuple[Path, ...] = ()) -> Document:
+    """Lay `child` over the spec named by its `extends`."""
+    _check_version(child.data, child.places)
+    data = dict(child.data)
+    parent = _parent(data.pop("extends", None), child.places, folder, chain)
+    own = data.get("params")
+    merged = _merge(parent.data, data, (), child.places)
+    kept = {k: line for k, line in parent.places.lines.items() if not _sets(data, k)}
+    places = Places(kept | child.places.lines)
+    if isinstance(params := merged.get("params"), dict):
+        used = used_parameters(merged)
+        for name in [name for name in own or () if name in params and name not in used]:
+            error = places.error(("params", name), f"nothing uses ${name}. {suggest(name, used)}")
+            if parent.data:  # it was meant to change something
+                raise error
+            warnings.warn(str(error), ProxsepWarning, stacklevel=2)
+        merged["params"] = {name: value for name, value in params.items() if name in used}
+    return Document(merged, places, parent.name)
+
+
+def _check_version(data: dict[str, Any], places: Places) -> None:
+    if (version := data.get("version", VERSION)) not in (VERSION, str(VERSION)):
+        message = f"this proxsep reads version {VERSION}, not {version!r}. A newer one may."
+        raise places.error(("version",), message)
+
+
+def _parent(name: Any, places: Places, folder: Path, chain: tuple[Path, ...]) -> Document:
+    if name is None or isinstance(name, Document):
+        return name or Document({})
+    if not isinstance(name, str | Path):
+        raise places.error(("extends",), "expected the name or path of one spec.")
+    try:
+        path = find_spec(name, folder)
+    except SpecError as error:
+        raise (places.error(("extends",), str(error)) if chain else error) from None
+    if path.resolve() in chain:
+        circle = " → ".join(link.name for link in (*chain, path))
+        raise places.error(("extends",), f"the specs extend one another in a circle: {circle}.")
+    if len(chain) > limits.EXTENDS:
+        raise places.error(("extends",), f"more than {limits.EXTENDS} specs extend one another.")
+    return read_document(path, chain)
+
+
+def merges(path: KeyPath) -> bool:
+    """Whether the mapping at `path` is merged key by key. Any other is replaced whole."""
+    by_key = len(path) == 2 and path[0] in ("terms", "variables", "estimates")
+    return len(path) < 2 or by_key or (len(path) == 3 and path[2] == "stft")
+
+
+def _merge(base: dict[str, Any], changes: dict[str, Any], path: KeyPath, places: Places) -> Any:
+    merged = dict(base)
+    if path[-1:] == ("stft",) and {"hop", "overlap"} & changes.keys():
+        merged = {key: value for key, value in base.items() if key not in ("hop", "overlap")}
+    elif len(path) == 2 and path[0] == "estimates" and changes.keys() - {"stft"}:
+        merged = {key: value for key, value in base.items() if key == "stft"}
+    for key, value in changes.items():
+        if value is None and path != ("params",):
+            named = len(path) == 1 and path[0] not in ("stft", "solver")
+            if named and key not in base:
+                message = f"it is empty, and there is no '{key}' to drop. {suggest(key, base)}"
+                raise places.error((*path, key), message)
+            merged.pop(key, None)
+        elif isinstance(value, dict) and merges((*path, key)):
+            old = base.get(key)
+            merged[key] = _merge(old if isinstance(old, dict) else {}, value, (*path, key), places)
+        else:
+            merged[key] = value
+    return merged
+
+
+def _sets(changes: Any, path: KeyPath) -> bool:
+    """Whether `changes` replaces what was at `path`."""
+    for depth, key in enumerate(path, 1):
+        if key not in changes:
+            return False
+        changes = changes[key]
+        if not isinstance(changes, dict) or not merges(path[:depth]):
+            return True
+    return False

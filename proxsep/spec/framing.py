@@ -1,0 +1,39 @@
+"""From the `stft` keys of a spec to a window, length and hop at one sample rate."""
+
+from typing import Any
+
+from proxsep import units
+from proxsep.errors import UsageError
+from proxsep.operators.stft import tight_window
+from proxsep.spec import limits
+from proxsep.spec.model import Framing
+
+Framings = tuple[Framing, ...]
+"""The settings in force, from the spec's down to the innermost."""
+
+_DEFAULT = Framing(window="hann", length="93 ms", overlap=0.75)
+
+
+def frame_settings(framings: Framings, rate: float) -> dict[str, Any]:
+    """The keywords for `STFT`. A level that changes only the length keeps the overlap."""
+    window: Any = None
+    length, spacing = 0, 0.0
+    for framing in (_DEFAULT, *framings):
+        window = framing.window or window
+        if isinstance(framing.length, str):
+            length = units.fast_length(units.seconds(framing.length) * rate)
+        elif framing.length is not None:
+            length = framing.length
+        if not 2 <= length <= limits.WINDOW_SAMPLES:
+            raise UsageError(f"a window has 2 to {limits.WINDOW_SAMPLES} samples, not {length}.")
+        if framing.overlap is not None:
+            spacing = 1 - framing.overlap
+        elif isinstance(framing.hop, str):
+            spacing = units.seconds(framing.hop) * rate / length
+        elif framing.hop is not None:
+            spacing = framing.hop / length
+    if spacing * limits.OVERLAPPING_FRAMES < 1:
+        raise UsageError(f"the hop must be at least 1/{limits.OVERLAPPING_FRAMES} of the window.")
+    hop = max(1, round(spacing * length))
+    tight_window(window, length, hop)
+    return {"window": window, "length": length, "hop": hop}

@@ -1,0 +1,11 @@
+"""Limits on a spec, far above real use, so that a runaway file is refused at once."""
+
+FILE_BYTES = 256 * 1024
+NESTING = 32
+VALUES = 50_000  # with aliases and parameters expanded
+EXTENDS = 16
+NAMED_ENTRIES = 64  # in each of inputs, estimates, variables, constraints, terms and outputs
+DEPENDENCIES = 48  # estimates that need one another, in a row
+OPERATORS = 32  # in one term
+WINDOW_SAMPLES = 2**18
+OVERLAPPING_FRAMES = 64  # window length over hop

@@ -1,0 +1,59 @@
+"""`$name` in a spec."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from proxsep.errors import suggest
+from proxsep.spec import limits
+from proxsep.spec.places import KeyPath, Places
+
+_PROSE = ("description", "inputs", "params")
+
+
+def is_parameter(value: object) -> bool:
+    return isinstance(value, str) and value.startswith("$")
+
+
+def leaves(data: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Any]]:
+    if isinstance(data, dict | list | tuple):
+        for key, value in data.items() if isinstance(data, dict) else enumerate(data):
+            yield from leaves(value, (*path, key))
+    else:
+        yield path, data
+
+
+def _uses(data: dict[str, Any]) -> dict[KeyPath, str]:
+    body = {key: value for key, value in data.items() if key not in _PROSE}
+    return {
+        path: value[1:]
+        for path, value in leaves(body)
+        if is_parameter(value) and path[2:] != ("description",)
+    }
+
+
+def used_parameters(data: dict[str, Any]) -> set[str]:
+    return set(_uses(data).values())
+
+
+def substitute(data: dict[str, Any], places: Places) -> tuple[dict[str, Any], Places]:
+    """Put each parameter's value where it is used. An error there then points at the value."""
+    params, uses, lines = data.get("params", {}), _uses(data), dict(places.lines)
+    for path, value in leaves(params, ("params",)):
+        if is_parameter(value):
+            raise places.error(path, "a parameter cannot use another one.")
+    sizes = {name: sum(1 for _ in leaves(value)) for name, value in params.items()}
+    if sum(sizes.get(name, 0) for name in uses.values()) > limits.VALUES:
+        raise places.error(("params",), f"they expand to more than {limits.VALUES} values.")
+    for path, name in uses.items():
+        if name not in params:
+            raise places.error(path, f"there is no parameter '{name}'. {suggest(name, params)}")
+        lines[path] = f"{lines.get(('params', name), '')} (parameter {name})".lstrip()
+
+    def fill(value: Any, path: KeyPath) -> Any:
+        if isinstance(value, dict):
+            return {key: fill(item, (*path, key)) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [fill(item, (*path, index)) for index, item in enumerate(value)]
+        return params[uses[path]] if path in uses else value
+
+    return fill(data, ()), Places(lines)

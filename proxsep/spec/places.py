@@ -1,0 +1,23 @@
+"""Where each key of a spec was written, for error messages."""
+
+from dataclasses import dataclass, field
+
+from proxsep.errors import SpecError
+
+KeyPath = tuple[str | int, ...]
+
+
+@dataclass(frozen=True)
+class Places:
+    lines: dict[KeyPath, str] = field(default_factory=dict)
+    """From the path of a key to "file:line"."""
+
+    def error(self, path: KeyPath, message: str) -> SpecError:
+        """An error that starts with the file, line and key."""
+        known = (path[:depth] for depth in range(len(path), -1, -1))
+        place = next((self.lines[prefix] for prefix in known if prefix in self.lines), "")
+        return SpecError(": ".join(filter(None, (place, dotted(path), message))))
+
+
+def dotted(path: KeyPath) -> str:
+    return "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in path)[1:]

@@ -1,0 +1,66 @@
+"""A JSON Schema for spec files, with the installed components, for editors and validators."""
+
+from typing import Any
+
+from pydantic import PydanticInvalidForJsonSchema
+
+from proxsep.priors.foreign import PREFIX
+from proxsep.registry import KINDS, Kind, components
+from proxsep.spec.model import SpecFields
+
+_PARAMETER = {"type": "string", "pattern": r"^\$"}
+
+
+def json_schema() -> dict[str, Any]:
+    schema = SpecFields.model_json_schema()
+    definitions, keys = schema["$defs"], schema["properties"]
+    term = definitions["Term"]
+    term["properties"]["prior"] |= _reference("prior")
+    term["properties"]["through"]["items"] = _or_parameter(_reference("operator"))
+    definitions["Constraint"]["properties"]["prior"] |= _reference("prior")
+    keys["estimates"]["additionalProperties"] = _reference("estimator")
+    # A spec that extends another may give part of a term, and drop an entry with null.
+    del term["required"]
+    for section in ("inputs", "estimates", "variables", "constraints", "terms"):
+        keys[section]["additionalProperties"] = _or_parameter(keys[section]["additionalProperties"])
+    for model in (schema, *definitions.values()):
+        model["properties"] = {k: _or_parameter(v) for k, v in model["properties"].items()}
+    schema["properties"]["extends"] = {"type": "string", "description": "A spec's name or path."}
+    definitions |= {kind: _calls(kind, definitions) for kind in KINDS}
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "title": "proxsep"}
+
+
+def _reference(name: str) -> dict[str, Any]:
+    return {"$ref": f"#/$defs/{name}"}
+
+
+def _or_parameter(schema: dict[str, Any]) -> dict[str, Any]:
+    notes: dict[str, Any] = {
+        key: schema[key] for key in ("description", "default") if key in schema
+    }
+    rest = {key: value for key, value in schema.items() if key not in notes and key != "title"}
+    return {**notes, "anyOf": [rest, _PARAMETER, {"type": "null"}]}
+
+
+def _calls(kind: Kind, definitions: dict[str, Any]) -> dict[str, Any]:
+    arguments: dict[str, Any] = {}
+    for name, component in components(kind).items():
+        try:
+            schema = component.model.model_json_schema()
+        except PydanticInvalidForJsonSchema:  # an argument that only Python can give
+            schema = {"properties": {}}
+        definitions |= schema.pop("$defs", {})
+        schema["properties"] = {k: _or_parameter(v) for k, v in schema["properties"].items()}
+        arguments[name] = _or_parameter(schema | {"description": component.summary})
+    named: list[dict[str, Any]] = [{"enum": list(arguments)}]
+    called: dict[str, Any] = {
+        "type": "object",
+        "properties": arguments,
+        "additionalProperties": False,
+    }
+    if kind == "estimator":
+        arguments["stft"] = _or_parameter(_reference("Framing"))
+    if kind == "prior":
+        named.append({"type": "string", "pattern": f"^{PREFIX}"})
+        called["patternProperties"] = {f"^{PREFIX}": {}}
+    return {"anyOf": [*named, called]}

@@ -1,0 +1,157 @@
+"""`Spec`: the model together with `extends`, parameters and checking."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Union
+
+import numpy as np
+import yaml
+from pydantic import BaseModel, PrivateAttr, ValidationError
+
+from proxsep.spec import limits
+from proxsep.spec.blueprint import Blueprint
+from proxsep.spec.complaints import readable
+from proxsep.spec.documents import VERSION, Document, extend
+from proxsep.spec.model import SpecFields
+from proxsep.spec.parameters import leaves, substitute
+from proxsep.spec.parsing import parse, scalar
+from proxsep.spec.places import KeyPath, Places, dotted
+from proxsep.spec.settings import changes_for
+
+SpecLike = Union["Spec", str, os.PathLike[str], Mapping[str, Any]]
+
+
+class Spec(SpecFields):
+    """A problem, with the keys of a YAML spec as keywords. A wrong one raises `SpecError`.
+
+    In Python, a term also takes any pylops operator in `through`, any pyproximal operator as
+    `prior`, and NumPy arrays.
+
+    >>> from proxsep import Term
+    >>> swapped = Spec(extends="hpss-paper", terms={"sparse_hits": {"prior": "l1"}})
+    >>> smooth = Spec(
+    ...     variables={"smooth": {"start": "input"}},
+    ...     terms={
+    ...         "fit": Term(of="smooth", minus="input", prior="half_squared_l2"),
+    ...         "flat": Term(of="smooth", through=["time_difference"], prior="l1", weight=0.1),
+    ...     },
+    ... )
+    """
+
+    _document: Document = PrivateAttr()
+
+    def __init__(self, **fields: Any) -> None:
+        parent = fields.pop("extends", None)
+        parent = parent._document if isinstance(parent, Spec) else parent
+        document = extend(Document({**_plain(fields, ()), "extends": parent}))
+        try:
+            BaseModel.__init__(self, **document.data)
+        except ValidationError as error:
+            raise readable(error, SpecFields, document.places) from None
+        self._document = document
+        blueprint(self)
+
+    @classmethod
+    def from_yaml(cls, text: str) -> "Spec":
+        """A spec from YAML or JSON text."""
+        data, places = parse(text, "spec")
+        if not isinstance(data, dict):
+            raise places.error((), "expected keys such as 'extends' or 'terms'.")
+        document = extend(Document(data, places))
+        return cls(extends=Document(document.data, document.places))
+
+    @property
+    def name(self) -> str:
+        """The name of the file or installed spec that this comes from."""
+        return self._document.name
+
+    def with_params(self, params: Mapping[str, Any] | None = None, /, **more: Any) -> "Spec":
+        """A copy with other parameters. A dotted name, such as "stft.hop", sets any key."""
+        settings = _plain({**(params or {}), **more}, ())
+        return (
+            Spec(extends=self, **changes_for(settings, self._document.data)) if settings else self
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The spec as plain data, with what it extends merged in."""
+        data = _plain({"version": VERSION, **self._document.data}, ())
+        return {key: data[key] for key in SpecFields.model_fields if data.get(key, {}) != {}}
+
+    def to_yaml(self) -> str:
+        """YAML that loads as this spec. Python objects in the spec cannot be written."""
+        data = self.to_dict()
+        if found := python_objects(data):
+            raise Places().error(
+                (), f"{dotted(found[0])} is a Python object, which YAML cannot hold."
+            )
+        return yaml.dump(
+            data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None
+        )
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Spec):
+            return NotImplemented
+        return _comparable(self) == _comparable(other)
+
+    def __repr__(self) -> str:
+        return f"<Spec {self.name}: terms {list(self.terms)}, params {self.params}>"
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        from proxsep.report import spec_html
+
+        return spec_html(self)
+
+
+def load_spec(spec: SpecLike) -> Spec:
+    """A spec from its installed name, a YAML or JSON file, a run.json, or a mapping of keys."""
+    if isinstance(spec, Spec):
+        return spec
+    if isinstance(spec, Mapping):
+        return Spec(**spec)
+    return Spec(extends=spec if isinstance(spec, str) else Path(spec))
+
+
+def blueprint(spec: Spec) -> Blueprint:
+    """Fill in the parameters and look up every name, as the registry stands now."""
+    data, places = substitute(spec._document.data, spec._document.places)
+    try:
+        return Blueprint(SpecFields.model_validate(data), places)
+    except ValidationError as error:
+        raise readable(error, SpecFields, places) from None
+
+
+def python_objects(data: dict[str, Any]) -> list[KeyPath]:
+    """Where a spec holds something that is not plain data."""
+    return [p for p, value in leaves(data) if not isinstance(value, str | int | float | None)]
+
+
+def _comparable(spec: Spec) -> dict[KeyPath, Any]:
+    data = spec.to_dict()
+    return dict(leaves(data)) | {p: id(v) for p, v in leaves(data) if isinstance(v, np.ndarray)}
+
+
+def _plain(value: Any, path: KeyPath) -> Any:
+    """A copy made of dicts and lists. A model gives the fields that were set."""
+    if len(path) > limits.NESTING:
+        raise Places().error(path[:3], f"it is nested more than {limits.NESTING} deep.")
+    if isinstance(value, BaseModel):
+        value = {name: item for name, item in value if name in value.model_fields_set}
+    if isinstance(value, Mapping):
+        return {key: _plain(item, (*path, key)) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item, (*path, index)) for index, item in enumerate(value)]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+class _Dumper(yaml.SafeDumper):
+    """Quotes the text that YAML 1.2 would read as a number, such as '1e3'."""
+
+    def represent_str(self, data: str) -> yaml.ScalarNode:
+        plain = isinstance(scalar(data), str)
+        return self.represent_scalar("tag:yaml.org,2002:str", data, None if plain else '"')
+
+
+_Dumper.add_representer(str, _Dumper.represent_str)
