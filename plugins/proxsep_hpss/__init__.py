@@ -1,0 +1,11 @@
+"""Harmonic/percussive separation: estimators, and each method as a spec in `specs/`."""
+
+from pathlib import Path
+
+import proxsep
+from proxsep_hpss import median as median
+from proxsep_hpss.api import hpss
+
+proxsep.register_specs(Path(__file__).parent / "specs")
+
+__all__ = ["hpss"]

@@ -1,0 +1,13 @@
+version: 1
+description: hpss-paper with the instantaneous frequency of the true harmonic stem.
+extends: hpss-paper
+
+inputs:
+  true_harmonic: the harmonic stem that the input was mixed from
+
+terms:
+  steady_tones:
+    through:
+      - ipc_stft: {frequency_from: true_harmonic}
+      - time_difference
+      - weighting: {by: freedom}
