@@ -1,0 +1,56 @@
+"""The `proxsep` command. Parsing needs only the standard library, so `--help` is instant."""
+
+import importlib
+import os
+import signal
+import sys
+import threading
+import traceback
+import warnings
+from collections.abc import Sequence
+
+from proxsep.cli.parser import parse
+from proxsep.cli.terminal import describe, exit_status, say
+from proxsep.errors import ProxsepWarning
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Returns 0 when done, 2 for a bad input, spec or usage, and 1 for anything else."""
+    options = parse(arguments)
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="backslashreplace")
+    if arguments is None and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up, as for Ctrl-C
+    try:
+        with warnings.catch_warnings():
+            _say_warnings_once()
+            from proxsep.registry import load_plugin
+
+            for plugin in options.plugin:
+                load_plugin(plugin)
+            module, _, name = options.handler.partition(":")
+            status: int = getattr(importlib.import_module(module), name)(options)
+            sys.stdout.flush()
+            return status
+    except KeyboardInterrupt:
+        say("proxsep: interrupted.")
+    except BrokenPipeError:  # whoever read our output has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except Exception as error:
+        if options.traceback:
+            traceback.print_exc()
+        say(f"proxsep: error: {describe(error)}")
+        return exit_status(error)
+    return 1
+
+
+def _say_warnings_once() -> None:
+    said = set()
+
+    def show(message: Warning | str, *where: object, **more: object) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            say(f"proxsep: warning: {message}")
+
+    warnings.showwarning = show
+    warnings.simplefilter("always", ProxsepWarning)

@@ -1,0 +1,53 @@
+"""Flags that several commands share."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+
+def add_command(commands: Any, name: str, help: str, *, handler: str) -> argparse.ArgumentParser:
+    """`handler` is "module:function". It is imported only when the command runs."""
+    # No abbreviations: a flag added later must not change what an old command line means.
+    command: argparse.ArgumentParser = commands.add_parser(
+        name, help=help, description=f"{help[0].upper()}{help[1:]}.", allow_abbrev=False
+    )
+    command.set_defaults(handler=handler)
+    general = command.add_argument_group("general")
+    general.add_argument(
+        "--plugin",
+        action="append",
+        default=[],
+        type=Path,
+        metavar="FILE.py",
+        help="run this file first, for the priors, operators and estimators it registers",
+    )
+    general.add_argument("--traceback", action="store_true", help="show where an error arose")
+    return command
+
+
+def add_spec_flags(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="set a parameter (lam=0.25) or any key of the spec (stft.window=hamming)",
+    )
+
+
+def add_plan_flags(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--plan", choices=("fast", "literal"), help="default: fast")
+    command.add_argument(
+        "--without",
+        action="append",
+        metavar="REWRITE",
+        help="switch off one rewrite of the fast plan",
+    )
+
+
+def add_worker_flags(command: argparse.ArgumentParser) -> None:
+    where = command.add_mutually_exclusive_group()
+    where.add_argument(
+        "-j", "--jobs", type=int, metavar="N", help="local processes (default: one to a core)"
+    )
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")

@@ -1,0 +1,59 @@
+"""The commands that only look: explain, check, show, list and schema."""
+
+import json
+from argparse import Namespace
+
+from proxsep.cli import reference
+from proxsep.cli.terminal import show
+from proxsep.errors import UsageError
+from proxsep.plan.caveats import warn_of_priors
+from proxsep.plan.explain import explain, rehearse
+from proxsep.plan.rewrites import chosen_rewrites
+from proxsep.registry import named_specs
+from proxsep.spec.schema import json_schema
+from proxsep.spec.settings import parse_setting
+from proxsep.spec.spec import Spec, blueprint, load_spec
+
+
+def spec_from(options: Namespace) -> Spec:
+    """SPEC with every --set applied."""
+    return load_spec(options.spec).with_params(dict(map(parse_setting, options.set)))
+
+
+def _one_second(options: Namespace) -> tuple[int, int]:
+    if not (1 <= options.rate <= 768_000 and 1 <= options.channels <= 64):
+        raise UsageError("--rate takes 1 to 768000, and --channels 1 to 64.")
+    return options.channels, options.rate
+
+
+def explain_command(options: Namespace) -> int:
+    how = {"plan": options.plan or "fast", "without": options.without or ()}
+    show(explain(spec_from(options), options.rate, shape=_one_second(options), **how))
+    return 0
+
+
+def check_command(options: Namespace) -> int:
+    draft = blueprint(spec_from(options))
+    _, plan = rehearse(draft, options.rate, _one_second(options), chosen_rewrites("fast", ()))
+    if plan:
+        warn_of_priors(draft, plan.assembly, chunked=False)
+    show(f"{options.spec}: valid. Its outputs are {', '.join(draft.output_names)}.")
+    return 0
+
+
+def show_command(options: Namespace) -> int:
+    spec, installed = spec_from(options), named_specs().get(options.spec)
+    as_written = installed is not None and not options.set and not options.resolved
+    text = installed.read_text(encoding="utf-8") if installed and as_written else spec.to_yaml()
+    show(text.rstrip("\n"))
+    return 0
+
+
+def list_command(options: Namespace) -> int:
+    show(reference.as_markdown() if options.markdown else reference.as_text())
+    return 0
+
+
+def schema_command(options: Namespace) -> int:
+    show(json.dumps(json_schema(), indent=2))
+    return 0

@@ -1,0 +1,105 @@
+"""The commands and their flags."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from proxsep.cli import scoring_arguments
+from proxsep.cli.flags import add_command, add_plan_flags, add_spec_flags, add_worker_flags
+from proxsep.cli.terminal import printable
+from proxsep.version import __version__
+
+_SPEC = "an installed spec's name, a YAML or JSON file, or a run.json"
+
+
+def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+    parser = build_parser()
+    options, rest = parser.parse_known_args(arguments)
+    # argparse ends a list of positional arguments at the first flag, but inputs may follow one.
+    if rest and (not hasattr(options, "inputs") or any(word.startswith("-") for word in rest)):
+        parser.error(printable(f"unrecognized arguments: {' '.join(rest)}"))
+    if rest:
+        options.inputs = [*options.inputs, *map(Path, rest)]
+    return options
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="proxsep",
+        description="Convex audio optimization from short specs.",
+        epilog="Start with: proxsep run hpss song.wav",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"proxsep {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    _add_running(commands)
+    _add_inspecting(commands)
+    scoring_arguments.add_commands(commands)
+    return parser
+
+
+def _add_output(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("separated"),
+        metavar="DIR",
+        help="each input gets a folder in here (default: separated)",
+    )
+
+
+def _add_running(commands: Any) -> None:
+    run = add_command(commands, "run", "run a spec on audio", handler="proxsep.cli.running:run")
+    run.add_argument("spec", metavar="SPEC", help=_SPEC)
+    run.add_argument("inputs", metavar="INPUT", nargs="*", type=Path, help="audio files or folders")
+    _add_output(run)
+    add_spec_flags(run)
+    run.add_argument(
+        "--input",
+        action="append",
+        default=[],
+        metavar="NAME=FILE",
+        help="extra audio that the spec asks for",
+    )
+    run.add_argument("--report", action="store_true", help="also write report.html")
+    run.add_argument("--overwrite", action="store_true", help="replace an earlier result")
+    run.add_argument("--format", help="wav (default), flac, aiff or mp3")
+    run.add_argument("--depth", help="float (default for wav), 16, 24 or 32")
+    run.add_argument("--start", type=float, metavar="SECONDS", help="where the excerpt begins")
+    run.add_argument("--duration", type=float, metavar="SECONDS", help="how long the excerpt is")
+    run.add_argument(
+        "--chunk",
+        type=float,
+        metavar="SECONDS",
+        help="how much to solve at a time; inf for all (default: what keeps memory under 1 GB)",
+    )
+    add_plan_flags(run)
+    add_worker_flags(run)
+
+    about = "separate a synthesised piece and print its scores"
+    demo = add_command(commands, "demo", about, handler="proxsep.cli.demo:demo")
+    demo.add_argument("--spec", default="hpss", help="the method (default: hpss)")
+    _add_output(demo)
+    add_spec_flags(demo)
+
+
+def _add_inspecting(commands: Any) -> None:
+    def add(name: str, about: str) -> argparse.ArgumentParser:
+        return add_command(commands, name, about, handler=f"proxsep.cli.inspecting:{name}_command")
+
+    explain = add("explain", "print a spec's objective, operators, steps and rewrites")
+    check = add("check", "check a spec without running it")
+    show = add("show", "print a spec as YAML, to copy and change")
+    for command in (explain, check, show):
+        command.add_argument("spec", metavar="SPEC", help=_SPEC)
+        add_spec_flags(command)
+    for command in (explain, check):
+        command.add_argument("--rate", type=int, default=44100, help="in Hz (default: 44100)")
+        command.add_argument("--channels", type=int, default=1, help="default: 1")
+    add_plan_flags(explain)
+    show.add_argument("--resolved", action="store_true", help="merge in what it extends")
+    listing = add("list", "list the installed specs, priors, operators and estimators")
+    listing.add_argument("--markdown", action="store_true", help="as a reference page")
+    add("schema", "print the JSON Schema of spec files")

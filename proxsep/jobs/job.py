@@ -1,0 +1,185 @@
+"""One spec on one file, written to one folder."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from proxsep.audio.atomic import atomic_folder
+from proxsep.audio.chunks import Signals
+from proxsep.audio.reading import AudioReader, open_audio, read_audio
+from proxsep.audio.writing import AudioWriter, OutputFormat
+from proxsep.errors import AudioError, UsageError
+from proxsep.jobs import record as records
+from proxsep.jobs.inputs import folded
+from proxsep.jobs.record import RECORD_NAME, Record
+from proxsep.plan.explain import rehearse
+from proxsep.registry import plugin_files
+from proxsep.result import Result
+from proxsep.separation import Options, Separation
+from proxsep.spec.spec import Spec
+
+REPORT_NAME = "report.html"
+_RECORDED_POINTS = 30  # of the objective, in a report; each costs several fast iterations
+
+
+@dataclass(frozen=True)
+class Job:
+    spec: Spec
+    input: Path
+    folder: Path
+    extra_inputs: dict[str, Path] = field(default_factory=dict)
+    options: Options = field(default_factory=Options)
+    format: OutputFormat = field(default_factory=OutputFormat)
+    start: float = 0.0
+    duration: float | None = None
+    report: bool = False
+    overwrite: bool = False
+    protected: tuple[str, ...] = ()  # the names of the command's inputs that lie in `folder`
+
+
+def run_job(
+    job: Job,
+    progress: Callable[[float], None] | None = None,
+    score: Callable[[Result], Any] | None = None,
+) -> Record | None:
+    """Write the outputs and return their record, or None if they are there already.
+
+    `score` gives the scores to show in the report.
+    """
+    sources = _open(job)
+    main = sources["input"]
+    job.format.check(main.rate, main.channels, main.samples)
+    separation = Separation(job.spec, sources, main.rate, job.options, np.dtype(np.float32))
+    if separation.chunking.count > 1:  # or a fault would show only after passes over the file
+        rehearse(
+            separation.blueprint, main.rate, (main.channels, 4 * main.rate), separation.rewrites
+        )
+    record = _describe(job, main)
+    files = {name: name + job.format.suffix for name in separation.blueprint.output_names}
+    wanted = [*files.values(), *([REPORT_NAME] if job.report else [])]
+    earlier = records.read_record(job.folder / RECORD_NAME)
+    obsolete = list(earlier["files"]) if earlier else []
+    _protect_inputs(job, [*wanted, *obsolete, RECORD_NAME])
+    if not job.overwrite and _finished(job, earlier, record, wanted):
+        return None
+
+    solver = separation.blueprint.spec.solver
+    every = max(1, solver.rounds * solver.iterations // _RECORDED_POINTS) if job.report else 0
+    with atomic_folder(job.folder, marker=RECORD_NAME, obsolete=obsolete) as staging:
+        blocks = separation.blocks(progress=progress, record=every)
+        _write(job, main, {name: staging / file for name, file in files.items()}, blocks)
+        if job.report:
+            page = _report(job, main, separation, {n: staging / f for n, f in files.items()}, score)
+            (staging / REPORT_NAME).write_text(page, encoding="utf-8", errors="replace")
+        record |= records.describe_solves(separation.convergences)
+        record["chunks"] = separation.chunking.count
+        record["files"] = {name: records.file_digest(staging / name) for name in wanted}
+        records.write_record(staging / RECORD_NAME, record)
+        if not job.overwrite:  # another command may have written here meanwhile
+            _finished(job, records.read_record(job.folder / RECORD_NAME), record, wanted)
+    return record
+
+
+def _open(job: Job) -> dict[str, AudioReader]:
+    paths = {"input": job.input, **job.extra_inputs}
+    sources = {n: open_audio(p, start=job.start, duration=job.duration) for n, p in paths.items()}
+    for source in sources.values():
+        if source.rate != sources["input"].rate:
+            raise AudioError(
+                f"'{source.path}' is at {source.rate} Hz and '{job.input}' at "
+                f"{sources['input'].rate} Hz. Resample one of them."
+            )
+    return sources
+
+
+def _describe(job: Job, main: AudioReader) -> Record:
+    sizes = {key: getattr(main, key) for key in ("rate", "channels", "offset", "samples")}
+    return records.new_record(
+        job.spec.name,
+        spec=job.spec.to_dict(),
+        input=records.describe_file(job.input)
+        | sizes
+        | {"start": job.start, "duration": job.duration},
+        extra_inputs={name: records.describe_file(path) for name, path in job.extra_inputs.items()},
+        plugins={path.name: records.describe_file(path) for path in plugin_files()},
+        options={
+            "plan": job.options.plan,
+            "without": sorted(job.options.without),
+            "chunk": job.options.chunk,
+            "format": job.format.format,
+            "depth": job.format.depth,
+        },
+    )
+
+
+def _protect_inputs(job: Job, touched: list[str]) -> None:
+    for name in job.protected:
+        if folded(name) in map(folded, touched):
+            raise UsageError(
+                f"'{job.folder / name}' is an input, and the result would replace it. "
+                "Choose another folder with -o."
+            )
+
+
+def _finished(job: Job, earlier: Record | None, record: Record, wanted: list[str]) -> bool:
+    """Whether the folder holds this very result. Anything else in the way is refused."""
+    way_out = "Add --overwrite to replace it, or choose another folder with -o."
+    if earlier and (changed := records.differences(earlier, record)):
+        raise UsageError(
+            f"'{job.folder}' holds a result with another {' and '.join(changed)}. {way_out}"
+        )
+    known = earlier["files"] if earlier else {}
+    for name in {*wanted, *known} if earlier else [*wanted, RECORD_NAME]:
+        path = job.folder / name
+        if os.path.lexists(path) and not (
+            path.is_file() and records.file_digest(path) == known.get(name)
+        ):
+            raise UsageError(f"'{path}' is there, but is not as this run wrote it. {way_out}")
+    return all((job.folder / name).exists() for name in wanted)
+
+
+def _write(job: Job, main: AudioReader, paths: dict[str, Path], blocks: Iterator[Signals]) -> None:
+    size = {"rate": main.rate, "channels": main.channels, "samples": main.samples}
+    with ExitStack() as stack:
+        writers = {
+            name: stack.enter_context(
+                AudioWriter(path, format=job.format, label=f"'{name}' of '{job.input}'", **size)
+            )
+            for name, path in paths.items()
+        }
+        for block in blocks:
+            for name, writer in writers.items():
+                writer.write(block[name])
+
+
+def _report(
+    job: Job,
+    main: AudioReader,
+    separation: Separation,
+    paths: dict[str, Path],
+    score: Callable[[Result], Any] | None,
+) -> str:
+    """A page on the middle of what was written."""
+    from proxsep.report import MAX_SECONDS, report_html
+
+    count = min(main.samples, int(MAX_SECONDS * main.rate))
+    first, duration = (main.samples - count) // 2, count / main.rate
+    start = (main.offset + first) / main.rate
+    outputs = {
+        name: read_audio(path, start=first / main.rate, duration=duration)[0]
+        for name, path in paths.items()
+    }
+    audio, rate = read_audio(job.input, start=start, duration=duration)
+    result = Result(outputs, audio, rate, job.spec, separation.convergence)
+    return report_html(
+        result,
+        title=job.input.name,
+        start=start,
+        total_seconds=main.total_samples / rate,
+        scores=score and score(result),
+    )

@@ -1,0 +1,105 @@
+"""run.json: what made a result, so that the run can be repeated or skipped."""
+
+import hashlib
+import json
+import platform
+import re
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from proxsep.errors import UsageError
+from proxsep.result import Convergence
+from proxsep.spec.documents import RUN_RECORD
+from proxsep.spec.parsing import decode
+from proxsep.version import __version__
+
+RECORD_NAME = "run.json"
+RECORD_VERSION = 1
+
+Record = dict[str, Any]
+
+_SECTIONS = ("spec", "input", "extra_inputs", "options", "plugins", "files")
+_LARGEST = 2**24
+_LIBRARIES = ("numpy", "scipy", "numba", "pylops", "pyproximal", "soundfile")
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def describe_file(path: Path) -> Record:
+    return {"path": str(path.absolute()), "sha256": file_digest(path)}
+
+
+def new_record(name: str, **sections: Any) -> Record:
+    versions = {"proxsep": __version__, "python": platform.python_version()}
+    versions |= {library: metadata.version(library) for library in _LIBRARIES}
+    head = {"format": RUN_RECORD, "version": RECORD_VERSION, "name": name}
+    return head | sections | {"versions": versions}
+
+
+def describe_solves(solves: list[Convergence]) -> Record:
+    """For a file solved in several chunks, the worst of each figure."""
+    if not solves:
+        return {"iterations": 0, "rounds": [], "stopped": None, "residuals": None, "steps": None}
+    longest = max(solves, key=lambda solve: (solve.stopped == "iterations", solve.iterations))
+    ran = [solve.history for solve in solves if solve.iterations]
+    return {
+        "iterations": longest.iterations,
+        "rounds": list(longest.rounds),
+        "stopped": longest.stopped,
+        "residuals": {
+            "primal": max((history.primal_residual[-1] for history in ran), default=None),
+            "dual": max((history.dual_residual[-1] for history in ran), default=None),
+        },
+        "steps": vars(longest.steps),
+    }
+
+
+def differences(old: Record, new: Record) -> list[str]:
+    """What two runs differ in that can change the result. Where the files lay does not count."""
+
+    def essence(record: Record) -> Record:
+        return {
+            "spec": record["spec"],
+            "input": record["input"].get("sha256"),
+            "excerpt": [record["input"].get(key) for key in ("offset", "samples")],
+            "extra input": {name: file["sha256"] for name, file in record["extra_inputs"].items()},
+            "plugin file": sorted(file["sha256"] for file in record["plugins"].values()),
+            **record["options"],
+        }
+
+    before = essence(old)
+    return [key for key, value in essence(new).items() if before.get(key) != value]
+
+
+def write_record(path: Path, record: Record) -> None:
+    # JSON has no word for infinity, but every reader takes a number that is too large for it.
+    text = re.sub(
+        r'("(?:[^"\\]|\\.)*")|Infinity', lambda m: m[1] or "1e999", json.dumps(record, indent=2)
+    )
+    path.write_text(text + "\n", encoding="ascii")
+
+
+def read_record(path: Path) -> Record | None:
+    """The record in `path`, or None if the file is missing or is something else."""
+    try:
+        if not path.is_file() or path.stat().st_size > _LARGEST:
+            return None
+        record = json.loads(decode(path.read_bytes()))
+    except (OSError, ValueError, RecursionError):
+        return None
+    if not isinstance(record, dict) or record.get("format") != RUN_RECORD:
+        return None
+    if record.get("version") != RECORD_VERSION:
+        raise UsageError(
+            f"{path} has version {record.get('version')!r}, and this proxsep reads version "
+            f"{RECORD_VERSION}. A newer one may."
+        )
+    if not all(isinstance(record.get(section), dict) for section in _SECTIONS):
+        return None
+    files = [record["input"], *record["extra_inputs"].values(), *record["plugins"].values()]
+    whole = all(isinstance(file, dict) and {"path", "sha256"} <= file.keys() for file in files)
+    return record if whole else None
