@@ -17,3 +17,20 @@ def songs():
     if not SONGS.is_dir():
         pytest.skip("needs real songs with true stems, which cannot be shipped with the project")
     return SONGS
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Runs `proxsep ...` in this process, in an empty folder. Gives (status, stdout, stderr)."""
+    from proxsep.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,99 @@
+"""Many files, on local processes and on a real Dask cluster on loopback."""
+
+import socket
+import subprocess
+import sys
+
+import pytest
+
+from commands import record, snapshot, spawn, write_song
+
+# Passes the input through, but the first process to see the longest song dies on the spot.
+FATAL = """
+import os, pathlib, signal
+import proxsep
+
+@proxsep.register("estimator")
+def fatal(total_samples, *, of: proxsep.Signal):
+    mark = pathlib.Path(__file__).with_name("died")
+    if total_samples == 6000 and not mark.exists():
+        mark.touch()
+        os.kill(os.getpid(), signal.SIGKILL)
+    return of
+"""
+SPEC = "extends: hpss-paper\nestimates: {guess: {median_hpss: {of: {fatal: {of: input}}}}}\n"
+
+
+@pytest.fixture
+def album(tmp_path):
+    for index in range(6):
+        write_song(tmp_path / f"album/{index}.wav", seed=index, seconds=0.75 if index == 2 else 0.5)
+    (tmp_path / "fatal.py").write_text(FATAL)
+    (tmp_path / "spec.yaml").write_text(SPEC)
+
+    def run(*flags):
+        process = spawn("run", "spec.yaml", "album", "--plugin", "fatal.py", *flags, cwd=tmp_path)
+        output, message = process.communicate(timeout=600)
+        return process.returncode, output, message
+
+    return run
+
+
+def test_a_bad_file_and_a_dead_process_stop_nothing_else(album, tmp_path):
+    (tmp_path / "album/broken.wav").write_text("not audio")
+    status, _, message = album("--jobs", "2")
+    assert status == 1
+    assert "broken.wav" in message
+    assert "2.wav: its process died" in message
+    assert sorted(p.parent.name for p in tmp_path.glob("separated/*/run.json")) == list("01345")
+    status, output, message = album("--jobs", "1")
+    assert (status, output.count("skipped")) == (2, 5)
+    assert "1 of 7 inputs failed" in message
+    assert record(tmp_path / "separated/2")["input"]["samples"] == 6000
+
+
+def free_address():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    distributed = pytest.importorskip("distributed", reason="needs the extra 'dask'")
+    address, elsewhere = free_address(), tmp_path_factory.mktemp("cluster")
+    quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    worker = ["worker", address, "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny"]
+    processes = [
+        subprocess.Popen([sys.executable, "-m", "dask", *part, *quiet], cwd=elsewhere)
+        for part in (["scheduler", "--host", address], worker, worker)
+    ]
+    try:
+        with distributed.Client(address, timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield address, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_every_result_arrives_from_a_cluster_that_loses_a_worker(album, cluster, tmp_path):
+    address, workers = cluster
+    status, _, message = album("--scheduler", address, "-o", "remote")
+    assert status == 0, message
+    assert sorted(worker.poll() is None for worker in workers) == [False, True]
+    assert album("--jobs", "1", "-o", "local")[0] == 0
+    remote = {k: v for k, v in snapshot(tmp_path / "remote").items() if ".proxsep-" not in k}
+    assert len(remote) == 18
+    assert remote == snapshot(tmp_path / "local")
+
+
+def test_a_scheduler_that_does_not_answer_is_a_usage_error(command, tmp_path):
+    pytest.importorskip("distributed", reason="needs the extra 'dask'")
+    with socket.socket() as held:  # ours, and not listening
+        held.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{held.getsockname()[1]}"
+        song = write_song(tmp_path / "song.wav")
+        status, _, message = command("run", "hpss-median", song, "--scheduler", address)
+    assert (status, address in message) == (2, True)
