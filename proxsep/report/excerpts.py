@@ -1,0 +1,38 @@
+"""Cutting audio to a length that keeps a page small."""
+
+import math
+from dataclasses import replace
+
+from proxsep.errors import UsageError
+from proxsep.result import Result
+
+MAX_SECONDS = 30.0
+
+
+def middle(samples: int, rate: float, seconds: float) -> slice:
+    """The middle `seconds` of a signal, or all of a shorter one."""
+    if not seconds > 0:
+        raise UsageError(f"an excerpt must last more than 0 s, not {seconds}.")
+    count = max(1, math.ceil(min(samples, seconds * rate)))
+    first = (samples - count) // 2
+    return slice(first, first + count)
+
+
+def excerpt(result: Result, seconds: float) -> Result:
+    """The middle `seconds` of a result, copied so that the rest can be freed."""
+    kept = middle(result.input.shape[-1], result.rate, seconds)
+    outputs = {name: signal[..., kept].copy() for name, signal in result.items()}
+    return replace(result, input=result.input[..., kept].copy(), outputs=outputs)
+
+
+def clock(seconds: float) -> str:
+    """A time as minutes and seconds, such as 1:07.5."""
+    minutes, tenths = divmod(round(10 * seconds), 600)
+    return f"{minutes}:{tenths / 10:04.1f}"
+
+
+def describe_excerpt(start: float, seconds: float, total: float) -> str | None:
+    """Where an excerpt lies, unless it is the whole."""
+    if total - seconds < 1e-3:
+        return None
+    return f"This is an excerpt: {clock(start)} to {clock(start + seconds)} of {clock(total)}."

@@ -1,0 +1,98 @@
+"""A spec as its typeset objective, its parameters and its YAML."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import yaml
+from latex2mathml.converter import convert
+
+from proxsep.errors import SpecError
+from proxsep.plan.formula import Formula, formulas
+from proxsep.report.markup import Html, join, note, tag
+from proxsep.spec.spec import Spec, blueprint
+
+# The MathML that is let through: elements with their number of children, where that is fixed.
+_ELEMENTS = {
+    **dict.fromkeys(["math", "mrow", "mstyle", "msqrt", "mpadded", "mtable", "mtr", "mtd"]),
+    **dict.fromkeys(["mi", "mn", "mo", "mtext", "mspace"], 0),
+    **dict.fromkeys(["mfrac", "mroot", "msub", "msup", "mover", "munder"], 2),
+    **dict.fromkeys(["msubsup", "munderover"], 3),
+}
+_ATTRIBUTES = {"mathvariant", "stretchy", "fence", "form", "accent", "width", "linethickness"}
+
+
+def headline(spec: Spec) -> Html:
+    return tag("p", tag("strong", spec.name), spec.description and f": {spec.description}")
+
+
+def objective(spec: Spec) -> Html:
+    """The terms and constraints, one to a line, each beside its name."""
+    draft = blueprint(spec)
+    found = formulas(draft)
+    if not found:
+        return note("This spec minimises nothing: its outputs are computed directly.")
+    return join(
+        [
+            tag("div", _lines(found), class_="ps-objective"),
+            note(f"The unknowns: {', '.join(spec.variables)}.", _parameters(spec)),
+        ]
+    )
+
+
+def _lines(found: list[Formula]) -> Iterator[Html]:
+    for is_constraint, first, later in ((False, "minimise", "+"), (True, "subject to", "and")):
+        for index, formula in enumerate(f for f in found if f.is_constraint == is_constraint):
+            yield tag("span", later if index else first, class_="ps-lead")
+            yield tag("div", typeset(formula), class_="ps-formula")
+            yield tag("span", formula.name, class_="ps-term")
+
+
+def _parameters(spec: Spec) -> str | None:
+    given = ", ".join(f"{name} = {_writable(value)}" for name, value in spec.params.items())
+    return f"Parameters: {given}." if given else None
+
+
+def typeset(formula: Formula) -> Html:
+    """MathML, or plain text if the LaTeX, which may be a plugin's, is broken."""
+    try:
+        latex = re.sub(r"\{(@\d+)\}", r"{\\text{\1}}", formula.latex)
+        return _rebuild(ElementTree.fromstring(convert(latex)), formula.names)
+    except Exception:  # latex2mathml's errors have no common base
+        return tag("code", formula.text)
+
+
+def _rebuild(element: ElementTree.Element, names: tuple[str, ...]) -> Html:
+    """Copy an element, putting the user's names into their slots as text."""
+    kind, text = element.tag.rpartition("}")[2], element.text or ""
+    if kind not in _ELEMENTS or _ELEMENTS[kind] not in (None, len(element)) or "\\" in text:
+        raise ValueError(f"cannot typeset {kind} {text}")
+    if slot := re.fullmatch(r"@(\d+)", text):
+        return tag("mtext", names[int(slot[1])])
+    attributes = {key: value for key, value in element.items() if key in _ATTRIBUTES}
+    if text in ("‖", "|"):
+        attributes |= {"lspace": "0", "rspace": "0"}  # a bar is otherwise spaced like a relation
+    return tag(kind, text, (_rebuild(child, names) for child in element), **attributes)
+
+
+def source(spec: Spec) -> Html:
+    """The spec as YAML, with descriptions in place of any Python objects."""
+    try:
+        text = spec.to_yaml()
+    except SpecError:
+        text = "# <...> stands for a Python object, which YAML cannot hold.\n" + yaml.safe_dump(
+            _writable(spec.to_dict()), sort_keys=False, allow_unicode=True, default_flow_style=None
+        )
+    return tag("pre", text)
+
+
+def _writable(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _writable(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_writable(item) for item in value]
+    if isinstance(value, np.ndarray):
+        return f"<array {value.shape}>"
+    return value if isinstance(value, str | int | float | None) else f"<{type(value).__name__}>"

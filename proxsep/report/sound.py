@@ -1,0 +1,41 @@
+"""Signals as audio that a browser can decode."""
+
+import base64
+import io
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.signal
+import soundfile
+
+_BROWSER_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)  # those of MP3
+_PEAK = 0.7  # Resampling and MP3 can overshoot, so leave 3 dB.
+_SHORTEST = 4096  # samples; decoders refuse a file without a whole frame
+LOSSLESS_SAMPLES = 8_000_000  # over a whole page: three stereo signals of 30 s
+
+
+def playable(signal: np.ndarray, rate: float) -> tuple[np.ndarray, int]:
+    """(channels, samples) with two channels at most, and a rate that browsers take."""
+    if len(signal) > 2:
+        signal = np.array([signal[0::2].mean(axis=0), signal[1::2].mean(axis=0)])
+    if rate in _BROWSER_RATES:
+        return signal, int(rate)
+    count = math.ceil(signal.shape[1] * _BROWSER_RATES[-1] / rate)
+    return scipy.signal.resample(signal, count, axis=1), _BROWSER_RATES[-1]
+
+
+def loudest_mix(signals: Sequence[np.ndarray]) -> float:
+    """The highest peak of Σ gᵢ·xᵢ over all gains 0 ≤ gᵢ ≤ 1."""
+    above = sum(np.maximum(signal, 0, dtype=float) for signal in signals)
+    below = sum(np.maximum(-signal, 0, dtype=float) for signal in signals)
+    return float(max(np.max(above), np.max(below)))
+
+
+def encode(signal: np.ndarray, rate: int, *, peak: float, lossless: bool) -> str:
+    """Base64 of a 16-bit FLAC or an MP3 file, scaled so that `peak` does not clip."""
+    scaled = _PEAK * (signal.astype(float) / (peak or 1))
+    padded = np.pad(scaled, ((0, 0), (0, max(0, _SHORTEST - signal.shape[1]))))
+    file = io.BytesIO()
+    soundfile.write(file, padded.T, rate, format="FLAC" if lossless else "MP3")
+    return base64.b64encode(file.getvalue()).decode()

@@ -1,0 +1,79 @@
+"""Spectrograms with a fixed number of pixels, on one colour scale."""
+
+import io
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.fft
+from matplotlib.image import imsave
+from numpy.lib.stride_tricks import sliding_window_view
+
+RANGE_DB = 80
+COLOURS = "magma"
+_ROWS = 240
+_WINDOW_SECONDS = 0.046
+_KNEE = 400  # hertz; the frequency axis is linear well below, and logarithmic well above
+
+
+def height_of(frequency: float, rate: float) -> float:
+    """Where a frequency lies in the picture, from 0 at the bottom to 1 at rate/2."""
+    return math.log1p(frequency / _KNEE) / math.log1p(rate / 2 / _KNEE)
+
+
+def frequency_ticks(rate: float) -> dict[str, float]:
+    """Labels of round frequencies, with heights that keep them apart."""
+    ticks, last = {}, 0.0
+    for hertz in (m * 10**e for e in range(7) for m in (1, 2, 5)):
+        height = height_of(hertz, rate)
+        if last + 0.1 < height < 0.95:
+            ticks[f"{hertz // 1000} kHz" if hertz >= 1000 else f"{hertz} Hz"] = last = height
+    return ticks
+
+
+def levels(signals: Sequence[np.ndarray], rate: float, *, columns: int) -> list[np.ndarray]:
+    """For each (channels, samples) signal, (rows, columns) in dB below the loudest pixel of all."""
+    peak = max(float(np.abs(signal).max()) for signal in signals) or 1.0
+    powers = [_power(signal / peak, rate, columns) for signal in signals]
+    loudest = max(power.max() for power in powers) or 1.0
+    return [10 * np.log10(np.maximum(p / loudest, 10 ** (-RANGE_DB / 10))) for p in powers]
+
+
+def _power(signal: np.ndarray, rate: float, columns: int) -> np.ndarray:
+    """|STFT|², averaged over the channels and over the frames and bins within each pixel."""
+    samples = signal.shape[1]
+    length = 2 ** round(math.log2(np.clip(_WINDOW_SECONDS * rate, 16, 16384)))
+    per_column = math.ceil(2 * samples / (length * columns))  # so that no click falls between
+    count = columns * per_column
+    centres = ((np.arange(count) + 0.5) * samples / count).astype(int)
+    window = np.hanning(length + 1)[:-1].astype(np.float32)
+    power = np.zeros((count, length // 2 + 1), np.float32)
+    for channel in signal.astype(np.float32):
+        frames = sliding_window_view(np.pad(channel, length // 2), length)[centres]
+        power += np.abs(scipy.fft.rfft(frames * window)) ** 2 / len(signal)
+    return _row_weights(length, rate) @ power.reshape(columns, per_column, -1).mean(axis=1).T
+
+
+def _row_weights(length: int, rate: float) -> np.ndarray:
+    """(rows, bins): a triangle around each row's frequency, at least one bin wide."""
+    heights = (np.arange(_ROWS) + 0.5) / _ROWS
+    centres = _KNEE * np.expm1(heights * math.log1p(rate / 2 / _KNEE)) * length / rate
+    widths = np.maximum(np.gradient(centres), 1)
+    distances = np.abs(np.arange(length // 2 + 1) - centres[:, None]) / widths[:, None]
+    weights = np.maximum(1 - distances, 0)
+    return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
+
+
+def jpeg(level: np.ndarray) -> bytes:
+    file = io.BytesIO()
+    imsave(
+        file,
+        level,
+        vmin=-RANGE_DB,
+        vmax=0,
+        cmap=COLOURS,
+        origin="lower",
+        format="jpeg",
+        pil_kwargs={"quality": 80, "subsampling": 0},
+    )
+    return file.getvalue()
