@@ -9,7 +9,7 @@ from proxsep.report.markup import Html, join, note, page, section, tag
 from proxsep.report.mathematics import headline, objective, source
 from proxsep.report.player import Group, player
 from proxsep.report.scores import Table, score_key, tables_by_stem
-from proxsep.report.sound import LOSSLESS_SAMPLES
+from proxsep.report.sound import fits_lossless
 from proxsep.result import Result
 
 # These bound the page, whatever the number of songs and specs.
@@ -39,7 +39,8 @@ def comparison_html(songs: Sequence[Comparison], summary: Mapping[str, Table]) -
     heard = _results_that_fit(listed)
     seconds = min(_LONGEST_SECONDS, _TOTAL_SECONDS / max(1, sum(map(_tracks, heard))))
     heard = [{spec: excerpt(r, seconds) for spec, r in results.items()} for results in heard]
-    samples = sum(r.input.size * (len(r) + 1) for results in heard for r in results.values())
+    kept = [result for results in heard for result in results.values()]
+    lossless = fits_lossless((x, r.rate) for r in kept for x in (r.input, *r.values()))
     specs = dict.fromkeys([*summary, *(s for song in songs for s in (*song.scores, *song.results))])
     left_out = f"Only the first {len(listed)} songs follow." if len(songs) > len(listed) else ""
     return page(
@@ -47,7 +48,7 @@ def comparison_html(songs: Sequence[Comparison], summary: Mapping[str, Table]) -
         tag("p", ", ".join(specs)),
         section("All songs", tables_by_stem(summary), score_key("The best is bold.", left_out)),
         (
-            _song(song, results, lossless=samples <= LOSSLESS_SAMPLES)
+            _song(song, results, lossless=lossless)
             for song, results in zip(listed, heard, strict=True)
         ),
         section("Specs", _specs(heard)),

@@ -65,13 +65,10 @@ def _chart(
     for (name, values), colour in zip(curves.items(), itertools.cycle(_COLOURS)):
         y = np.asarray(values, dtype=float)
         shown = np.where(np.isfinite(y) & (y > 0), y, np.nan)[kept]
-        if np.isfinite(shown).any():
-            dots = "." if np.isfinite(shown).sum() < 15 else ""
+        if drawn := np.isfinite(shown).sum():
+            dots = "." if drawn < 15 else ""
             axes.plot(np.asarray(iterations)[kept], shown, color=colour, lw=1.8, marker=dots)
-        swatch = tag("i", style=f"background:{colour}")
-        legend.append(
-            tag("span", swatch, tag("bdi", name), " ", tag("small", f"ends at {y[-1]:.3g}"))
-        )
+        legend.append(_key(name, colour if drawn else None, y[-1]))
     picture = tag("p", "Every value is zero or infinite.", class_="ps-note")
     if axes.lines:
         for boundary in boundaries:
@@ -81,6 +78,13 @@ def _chart(
         figure.savefig(file, format="svg", transparent=True, metadata={"Date": None})
         picture = image(file.getvalue(), "svg+xml", alt=f"{title}, by iteration")
     return tag("div", tag("h3", title), picture, tag("div", legend, class_="ps-legend"))
+
+
+def _key(name: str, colour: str | None, last: float) -> Html:
+    """An entry of a legend. A curve that a logarithmic axis cannot show has no colour."""
+    swatch = colour and tag("i", style=f"background:{colour}")
+    value = f"ends at {last:.4g}".replace("inf", "∞")
+    return tag("span", swatch, tag("bdi", name), " ", tag("small", value))
 
 
 def _style(axes: Axes) -> None:

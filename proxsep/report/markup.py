@@ -4,7 +4,6 @@ import base64
 import html
 from collections.abc import Iterable
 from importlib import resources
-from typing import Union
 
 from proxsep.version import __version__
 
@@ -19,7 +18,7 @@ class Html(str):
     """Markup that is inserted as it is."""
 
 
-Content = Union[str, None, Iterable["Content"]]
+Content = str | Iterable["Content"] | None
 
 
 def tag(name: str, /, *content: Content, **attributes: object) -> Html:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 from xml.etree import ElementTree
 
@@ -61,7 +62,8 @@ def typeset(formula: Formula) -> Html:
         latex = re.sub(r"\{(@\d+)\}", r"{\\text{\1}}", formula.latex)
         return _rebuild(ElementTree.fromstring(convert(latex)), formula.names)
     except Exception:  # latex2mathml's errors have no common base
-        return tag("code", formula.text)
+        stray = r"(?<!\{)@(?=\d)"  # looks like a slot for a name, but is none
+        return tag("code", replace(formula, latex=re.sub(stray, "@ ", formula.latex)).text)
 
 
 def _rebuild(element: ElementTree.Element, names: tuple[str, ...]) -> Html:

@@ -37,9 +37,7 @@ def player(
     flat = [x for group in signals for x in group]
     seconds = flat[0].shape[1] / rate
     if lossless is None:
-        lossless = sum(min(len(x), 2) * seconds * min(rate, 48000) for x in flat) <= (
-            sound.LOSSLESS_SAMPLES
-        )
+        lossless = sound.fits_lossless((x, rate) for x in flat)
     sounds = iter(_sounds(signals, rate, lossless))
     levels = iter(spectrograms.levels(flat, rate, columns=500 if side_by_side else 1000))
     axes = _frequency_axis(rate), _time_axis(start, seconds)
@@ -76,7 +74,7 @@ def _transport(start: float, seconds: float) -> Html:
         tag("button", "Play", type="button", class_="ps-play"),
         tag("span", clock(start), class_="ps-clock"),
         _slider("ps-seek", "Position", top=seconds, step="any"),
-        tag("label", tag("input", type="checkbox", class_="ps-loop", checked=""), "Loop"),
+        tag("label", tag("input", type="checkbox", class_="ps-loop"), "Loop"),
         tag("span", class_="ps-status", role="status"),
         class_="ps-transport",
     )

@@ -3,7 +3,7 @@
 import base64
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import scipy.signal
@@ -12,17 +12,26 @@ import soundfile
 _BROWSER_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)  # those of MP3
 _PEAK = 0.7  # Resampling and MP3 can overshoot, so leave 3 dB.
 _SHORTEST = 4096  # samples; decoders refuse a file without a whole frame
-LOSSLESS_SAMPLES = 8_000_000  # over a whole page: three stereo signals of 30 s
+_LOSSLESS_SAMPLES = 9_000_000  # in a whole page: three stereo signals of 30 s
+
+
+def _browser_rate(rate: float) -> int:
+    return int(rate) if rate in _BROWSER_RATES else _BROWSER_RATES[-1]
+
+
+def fits_lossless(signals: Iterable[tuple[np.ndarray, float]]) -> bool:
+    """Whether these signals, each with its rate, are few and short enough for FLAC."""
+    sizes = (np.atleast_2d(x)[:2].size * _browser_rate(rate) / rate for x, rate in signals)
+    return sum(sizes) <= _LOSSLESS_SAMPLES
 
 
 def playable(signal: np.ndarray, rate: float) -> tuple[np.ndarray, int]:
     """(channels, samples) with two channels at most, and a rate that browsers take."""
     if len(signal) > 2:
         signal = np.array([signal[0::2].mean(axis=0), signal[1::2].mean(axis=0)])
-    if rate in _BROWSER_RATES:
-        return signal, int(rate)
-    count = math.ceil(signal.shape[1] * _BROWSER_RATES[-1] / rate)
-    return scipy.signal.resample(signal, count, axis=1), _BROWSER_RATES[-1]
+    if (target := _browser_rate(rate)) != rate:
+        signal = scipy.signal.resample(signal, math.ceil(signal.shape[1] * target / rate), axis=1)
+    return signal, target
 
 
 def loudest_mix(signals: Sequence[np.ndarray]) -> float:

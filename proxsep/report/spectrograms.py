@@ -26,7 +26,7 @@ def frequency_ticks(rate: float) -> dict[str, float]:
     ticks, last = {}, 0.0
     for hertz in (m * 10**e for e in range(7) for m in (1, 2, 5)):
         height = height_of(hertz, rate)
-        if last + 0.1 < height < 0.95:
+        if last + 0.11 < height < 0.95:
             ticks[f"{hertz // 1000} kHz" if hertz >= 1000 else f"{hertz} Hz"] = last = height
     return ticks
 
