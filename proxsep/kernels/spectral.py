@@ -14,7 +14,7 @@ from proxsep.kernels.shrinking import group_shrink, quadratic_shrink
 
 NO_DIFFERENCE, ALONG_TIME, ALONG_FREQUENCY = 0, 1, 2
 QUADRATIC = 0  # in place of a group size
-SHARED_ROOM, ROOM_PER_CHANNEL = 5, 3  # scratch space, in spectra
+SHARED_ROOM, ROOM_PER_CHANNEL = 4, 4  # scratch space, in spectra
 
 
 class SpectralTerm(NamedTuple):
@@ -46,22 +46,23 @@ def ascend(
     L*y to `pull`, and return ‖ỹ − y‖². With a relaxation of 0, only L*y is computed.
     """
     channels, bins = signal.shape[0], dual.shape[3]
-    shrink, power = work[4, 0, :bins], work[4, 1]
-    # Per channel: y + σ·Lx; the spectrum of the last frame read; what one row hands the next.
+    shrink, power = work[3, 0, :bins], work[3, 1]
+    # Per channel: y + σ·Lx; what one row hands the next; the last two frames read.
     own = work[SHARED_ROOM:]
-    ascent, held, carry = own[:channels], own[channels : 2 * channels], own[2 * channels :]
+    ascent, carry, held = own[:channels], own[channels : 2 * channels], own[2 * channels :]
     if term.difference == ALONG_TIME:
         last = min(last, dual.shape[1] - 1)
         for c in range(channels):
-            analyze_frame(f, signal[c], first, work, held[c])
+            analyze_frame(f, signal[c], first, work, held[2 * c + first % 2])
             carry[c] = ZERO
     change, together = 0.0, channels if term.joint else 1
     for t in range(first, last):
         for low in range(0, channels, together):
             if relaxation > 0:
                 for c in range(low, low + together):
-                    _forward(f, term, signal[c], c, t, work, held[c], ascent[c])
-                    _add_to_dual(dual[c, t], step, _row(term.scale, c, t), ascent[c])
+                    _forward(
+                        f, term, signal[c], c, t, work, held[2 * c :], dual[c, t], step, ascent[c]
+                    )
                 strength = _row(term.strength, low, t)
                 if term.group == QUADRATIC:
                     quadratic_shrink(strength, step, shrink)
@@ -91,21 +92,32 @@ def _forward(
     t: int,
     work: np.ndarray,
     held: np.ndarray,
+    y: np.ndarray,
+    step: np.float32,
     out: np.ndarray,
 ) -> None:
-    """out = row t of D(STFT x)."""
-    cos, sin, x = _row(term.cos, c, t), _row(term.sin, c, t), work[2]
+    """out = y + σ·w·D(STFT x), for row t. `held` has the spectra of an even and an odd frame."""
+    cos, sin, scale = _row(term.cos, c, t), _row(term.sin, c, t), _row(term.scale, c, t)
+    x = held[t % 2]
+    yr, yi, xr, xi, outr, outi = y[0], y[1], x[0], x[1], out[0], out[1]
     if term.difference == ALONG_TIME:
-        analyze_frame(f, signal, t + 1, work, x)
-        _turn_and_subtract(cos, sin, x[0], x[1], held, out)
-        _copy(x[0], held[0])
-        _copy(x[1], held[1])
-    elif term.difference == ALONG_FREQUENCY:
-        analyze_frame(f, signal, t, work, x)
-        _turn_and_subtract(cos, sin, x[0, 1:], x[1, 1:], x, out)
-        out[0, cos.size - 1] = out[1, cos.size - 1] = ZERO
+        analyze_frame(f, signal, t + 1, work, held[1 - t % 2])
+        nextr, nexti = held[1 - t % 2, 0], held[1 - t % 2, 1]
     else:
-        analyze_frame(f, signal, t, work, out)
+        analyze_frame(f, signal, t, work, x)
+        nextr, nexti = xr[1:], xi[1:]
+    if term.difference == NO_DIFFERENCE:
+        for k in range(scale.size):
+            factor = step * scale[k]
+            outr[k], outi[k] = yr[k] + factor * xr[k], yi[k] + factor * xi[k]
+        return
+    for k in range(scale.size):
+        real = cos[k] * nextr[k] + sin[k] * nexti[k] - xr[k]
+        imag = cos[k] * nexti[k] - sin[k] * nextr[k] - xi[k]
+        factor = step * scale[k]
+        outr[k], outi[k] = yr[k] + factor * real, yi[k] + factor * imag
+    if term.difference == ALONG_FREQUENCY:
+        outr[scale.size - 1] = outi[scale.size - 1] = ZERO
 
 
 @kernel
@@ -119,68 +131,30 @@ def _backward(
     carry: np.ndarray,
     pull: np.ndarray,
 ) -> None:
-    """Add frame t of STFT*(D*(w ⊙ y)) to `pull`."""
+    """Add frame t of STFT*(D*(u)) to `pull`, for u = w·y.
+
+    Each entry of u goes to its own place with a minus sign, and as conj(R)·u to the next frame
+    or bin, by way of `carry`.
+    """
     cos, sin, scale = _row(term.cos, c, t), _row(term.sin, c, t), _row(term.scale, c, t)
-    u, x = work[2], work[3]
-    for part in range(2):
-        source, target = y[part], u[part]
+    x = work[2]
+    yr, yi, xr, xi, carryr, carryi = y[0], y[1], x[0], x[1], carry[0], carry[1]
+    if term.difference == NO_DIFFERENCE:
         for k in range(scale.size):
-            target[k] = scale[k] * source[k]
-    if term.difference == ALONG_TIME:
-        _subtract(carry, u, x)
-        _turn_back(cos, sin, u, carry[0], carry[1])
-    elif term.difference == ALONG_FREQUENCY:
-        carry[0, 0] = carry[1, 0] = ZERO
-        _turn_back(cos, sin, u, carry[0, 1:], carry[1, 1:])
-        _subtract(carry, u, x)
+            xr[k], xi[k] = scale[k] * yr[k], scale[k] * yi[k]
+    elif term.difference == ALONG_TIME:
+        for k in range(scale.size):
+            ur, ui, cosine, sine = scale[k] * yr[k], scale[k] * yi[k], cos[k], sin[k]
+            xr[k], xi[k] = carryr[k] - ur, carryi[k] - ui
+            carryr[k], carryi[k] = cosine * ur - sine * ui, cosine * ui + sine * ur
     else:
-        x = u
+        carryr[0] = carryi[0] = ZERO
+        for k in range(scale.size):
+            ur, ui, cosine, sine = scale[k] * yr[k], scale[k] * yi[k], cos[k], sin[k]
+            carryr[k + 1], carryi[k + 1] = cosine * ur - sine * ui, cosine * ui + sine * ur
+        for k in range(scale.size):
+            xr[k], xi[k] = carryr[k] - scale[k] * yr[k], carryi[k] - scale[k] * yi[k]
     synthesize_frame(f, x, t, work, pull)
-
-
-@kernel
-def _turn_and_subtract(
-    cos: np.ndarray, sin: np.ndarray, xr: np.ndarray, xi: np.ndarray, b: np.ndarray, out: np.ndarray
-) -> None:
-    """out = R·x − b."""
-    br, bi, outr, outi = b[0], b[1], out[0], out[1]
-    for k in range(cos.size):
-        real = cos[k] * xr[k] + sin[k] * xi[k] - br[k]
-        imag = cos[k] * xi[k] - sin[k] * xr[k] - bi[k]
-        outr[k], outi[k] = real, imag
-
-
-@kernel
-def _turn_back(
-    cos: np.ndarray, sin: np.ndarray, u: np.ndarray, outr: np.ndarray, outi: np.ndarray
-) -> None:
-    """out = conj(R)·u."""
-    ur, ui = u[0], u[1]
-    for k in range(cos.size):
-        outr[k], outi[k] = cos[k] * ur[k] - sin[k] * ui[k], cos[k] * ui[k] + sin[k] * ur[k]
-
-
-@kernel
-def _subtract(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
-    for part in range(2):
-        left, right, target = a[part], b[part], out[part]
-        for k in range(target.size):
-            target[k] = left[k] - right[k]
-
-
-@kernel
-def _copy(source: np.ndarray, target: np.ndarray) -> None:
-    for k in range(source.size):
-        target[k] = source[k]
-
-
-@kernel
-def _add_to_dual(y: np.ndarray, step: np.float32, scale: np.ndarray, z: np.ndarray) -> None:
-    """z ← y + σ·w·z."""
-    yr, yi, zr, zi = y[0], y[1], z[0], z[1]
-    for k in range(scale.size):
-        factor = step * scale[k]
-        zr[k], zi[k] = yr[k] + factor * zr[k], yi[k] + factor * zi[k]
 
 
 @kernel
