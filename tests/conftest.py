@@ -1,9 +1,12 @@
+import os
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-SONGS = Path(__file__).resolve().parents[2] / "shared" / "songs"
+SONGS = Path(
+    os.environ.get("PROXSEP_SONGS") or Path(__file__).resolve().parents[2] / "shared/songs"
+)
 
 
 @pytest.fixture
@@ -15,7 +18,7 @@ def rng():
 def songs():
     """The folder of real songs, each a folder with harmonic.flac and percussive.flac."""
     if not SONGS.is_dir():
-        pytest.skip("needs real songs with true stems, which cannot be shipped with the project")
+        pytest.skip("needs real songs with true stems, which cannot be shipped: set PROXSEP_SONGS")
     return SONGS
 
 

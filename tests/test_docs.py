@@ -1,0 +1,90 @@
+"""The examples in the manual run, its links lead somewhere, and its reference is current."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import soundfile
+from commands import PROXSEP
+
+import proxsep
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+NAMED = re.compile(r"# (\S+\.(?:py|yaml))\n")
+
+
+@pytest.fixture
+def workshop(tmp_path):
+    """The files that the examples speak of."""
+    piece = proxsep.demo_piece(seconds=4, rate=11025)
+    files = dict.fromkeys(["song.wav", "album/one.wav"], sum(piece.values()))
+    files["band.wav"] = piece["harmonic"]
+    files |= {f"SONGS/demo/{stem}.wav": audio for stem, audio in piece.items()}
+    for name, audio in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        soundfile.write(tmp_path / name, audio, 11025, "FLOAT")
+    return tmp_path
+
+
+def as_python(language, code):
+    """A block that starts with a file name is saved. Of a shell block, proxsep's lines run."""
+    if named := NAMED.match(code):
+        yield f"__import__('pathlib').Path({named[1]!r}).write_text({code!r}, 'utf-8')"
+    if language == "python" and not named:
+        yield code
+    elif language == "yaml" and re.search(r"^(extends|variables|outputs):", code, re.MULTILINE):
+        yield f"__import__('proxsep').explain(__import__('proxsep').Spec.from_yaml({code!r}))"
+    elif language == "sh":
+        for line in code.replace("\\\n", " ").splitlines():
+            if line.startswith("proxsep "):
+                words = shlex.split(line.partition(" > ")[0], comments=True)[1:]
+                yield f"assert __import__('proxsep.cli').cli.main({words!r}) == 0, {line!r}"
+
+
+def script(page):
+    blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
+    return "\n".join(line for block in blocks for line in as_python(*block))
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if script(p)], ids=lambda page: page.name)
+def test_the_examples_run(page, workshop):
+    (workshop / "examples_of_page.py").write_text(
+        f"if __name__ == '__main__':\n    exec({script(page)!r})", encoding="utf-8"
+    )
+    done = subprocess.run(
+        [sys.executable, "examples_of_page.py"], cwd=workshop, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "tutorials/README.md"], ids=lambda page: page.name)
+def test_the_links_lead_somewhere(page):
+    prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", prose):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+
+
+def test_the_reference_is_current():
+    listed = subprocess.check_output([*PROXSEP, "list", "--markdown"], encoding="utf-8")
+    assert (ROOT / "docs/components.md").read_text(encoding="utf-8") == listed
+
+
+def test_the_examples_in_docstrings_run():
+    results = []
+    for package in map(importlib.import_module, ("proxsep", "proxsep_hpss", "proxsep_restore")):
+        for found in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+            results.append(doctest.testmod(importlib.import_module(found.name)))
+    assert sum(result.attempted for result in results) > 20
+    assert sum(result.failed for result in results) == 0
