@@ -11,10 +11,11 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from proxsep.errors import UsageError
+from proxsep.solver.blame import not_finite
 from proxsep.solver.problem import Problem, like
 from proxsep.solver.solution import History, Iterate, Solution, Stopped
 from proxsep.solver.steps import Steps, choose_steps
-from proxsep.solver.updates import Dual, Primal, Updates, finite
+from proxsep.solver.updates import Dual, Primal, Updates
 
 Callback = Callable[[Iterate], bool | None]
 
@@ -48,6 +49,8 @@ def solve(
     """
     if iterations < 0 or record < 0 or (tolerance is not None and not tolerance > 0):
         raise UsageError("iterations and record must be 0 or more, and tolerance above 0.")
+    if dual_step is not None and all(t.dual_step for t in problem.using("dual").values()):
+        raise UsageError("dual_step would have no effect: no dual term lacks a step of its own.")
     steps = choose_steps(problem, primal_step, dual_step, relaxation)
     start = warm_start._relaxed if warm_start else problem.start
     if {n: a.size for n, a in start.items()} != {n: a.size for n, a in problem.start.items()}:
@@ -61,7 +64,7 @@ def solve(
     return iterate(problem, primal, duals, steps, history, iterations, tolerance, callback, record)
 
 
-@np.errstate(over="ignore", invalid="ignore")  # reported by term, through `finite`
+@np.errstate(over="ignore", invalid="ignore")  # reported by term, through `not_finite`
 def iterate(
     problem: Problem,
     primal: Primal,
@@ -82,22 +85,30 @@ def iterate(
     done = 0
     while done < iterations and stopped == "iterations":
         primal_move = primal.descend(steps.primal, steps.relaxation)
-        finite(", ".join(problem.terms), primal_move)
+        if not math.isfinite(primal_move):
+            raise not_finite(primal.culprit(duals))
         dual_move = 0.0
         for name, dual in duals.items():
             move = dual.ascend(primal.ahead, steps.dual[name], steps.relaxation, primal.pull)
-            dual_move += float(finite(name, move)) / steps.dual[name] ** 2
+            if not math.isfinite(move):
+                raise not_finite(name)
+            dual_move = math.hypot(dual_move, math.sqrt(move) / steps.dual[name])
 
         done += 1
-        history._add_residuals(math.sqrt(primal_move) / steps.primal, math.sqrt(dual_move))
+        history._add_residuals(math.sqrt(primal_move) / steps.primal, dual_move)
         count = len(history.primal_residual)
         now = Iterate(count, history.primal_residual[-1], history.dual_residual[-1], variables)
         if record and (count - 1) % record == 0:
             history._add_objective(problem.objective(primal.solution()))
-        if callback and callback(now) is True:
+        if callback and _is_true(callback(now)):
             stopped = "callback"
-        if tolerance and max(now.primal_residual, now.dual_residual) <= tolerance:
+        elif tolerance and max(now.primal_residual, now.dual_residual) <= tolerance:
             stopped = "tolerance"
 
     ys = {name: dual.y for name, dual in duals.items()}
     return Solution(variables(), done, stopped, steps, history, ys, primal.state())
+
+
+def _is_true(answer: object) -> bool:
+    """Not just truthy: a callback that prints or plots may return anything."""
+    return answer is True or answer is np.True_

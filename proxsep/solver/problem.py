@@ -63,6 +63,10 @@ class Term:
         for name, part in self.split(joined, pull).items():
             pull[name] += part
 
+    def add_gradient(self, x: Vectors, pull: Vectors) -> None:
+        """pull += the gradient of the term at x."""
+        self.add_adjoint(self.weight * self.prior.grad(self.forward(x)), pull)
+
     def prox(self, z: np.ndarray, step: float) -> np.ndarray:
         """The prox of step · weight · prior."""
         return like(z, self.prior.prox(z, step * self.weight)).ravel() if self.weight else z
@@ -92,7 +96,9 @@ class Problem:
         terms: Sequence[Term] | Mapping[str, Term],
     ) -> None:
         arrays = start if isinstance(start, Mapping) else {"x": start}
-        self.start = {name: _floats(np.asarray(array)) for name, array in arrays.items()}
+        self.start = {name: _start(name, array) for name, array in arrays.items()}
+        if not self.start:
+            raise UsageError("a problem needs at least one variable.")
         if not isinstance(terms, Mapping):
             terms = {f"term {number}": term for number, term in enumerate(terms, 1)}
         self.terms = {name: self._checked(name, term) for name, term in terms.items()}
@@ -115,6 +121,12 @@ class Problem:
         return {name: term.value(flat) for name, term in self.terms.items()}
 
     def _checked(self, name: str, term: Term) -> Term:
+        if not isinstance(term, Term) or not isinstance(term.prior, pyproximal.ProxOperator):
+            raise UsageError(f"{name}: expected proxsep.solver.Term(prior, operator).")
+        if term.operator is not None and not hasattr(term.operator, "rmatvec"):
+            raise UsageError(
+                f"{name}: expected a pylops operator. A matrix needs pylops.MatrixMult."
+            )
         of = (term.of,) if isinstance(term.of, str) else tuple(term.of or self.start)
         for variable in of:
             if variable not in self.start:
@@ -123,10 +135,11 @@ class Problem:
                 )
         size = sum(self.start[variable].size for variable in of)
         takes = size if term.operator is None else term.operator.shape[1]
+        offset = None if term.offset is None else np.asarray(term.offset)
         faults = {
+            "it lists a variable twice": len(set(of)) < len(of),
             f"its operator takes {takes} entries, but its variables have {size}": takes != size,
-            f"its offset needs {size} entries": term.offset is not None
-            and term.offset.size != size,
+            f"its offset needs {size} entries": offset is not None and offset.size != size,
             "its weight must be finite and 0 or more": not 0 <= term.weight < math.inf,
             "use must be 'dual', 'gradient' or 'prox'": term.use
             not in ("dual", "gradient", "prox"),
@@ -137,8 +150,12 @@ class Problem:
         for fault, found in faults.items():
             if found:
                 raise UsageError(f"{name}: {fault}.")
-        return replace(term, of=of, weight=float(term.weight))
+        return replace(term, of=of, weight=float(term.weight), offset=offset)
 
 
-def _floats(array: np.ndarray) -> np.ndarray:
-    return array if array.dtype.kind in "fc" else array.astype(np.float64)
+def _start(name: str, given: np.ndarray) -> np.ndarray:
+    array = np.asarray(given)
+    array = array if array.dtype.kind in "fc" else array.astype(np.float64)
+    if not array.size or not np.isfinite(array).all():
+        raise UsageError(f"the start of '{name}' must hold finite numbers.")
+    return array

@@ -54,10 +54,12 @@ def choose_steps(
     taken = {name: step * gain[name] for name, step in fixed.items()}
     used = _load(problem, taken)
     if primal is None:
-        primal = 1 / (2 * reserve + used + math.sqrt(_load(problem, free)) or 1.0)
-    spare = 1 / primal - reserve - used
-    if spare * primal < (1e-9 if free or beta else 1 - _ROUNDING):
-        raise _too_large(problem, primal, fixed, taken, reserve)
+        spare = reserve + math.sqrt(_load(problem, free))
+        primal = 1 / (reserve + used + spare or 1.0)
+    else:
+        spare = 1 / primal - reserve - used
+        if spare * primal < (1e-9 if free or beta else 1 - _ROUNDING):
+            raise _too_large(problem, primal, fixed, taken, reserve)
 
     # The automatic dual steps share what is left, after a margin for the smooth term.
     spare -= min(reserve, spare / 2)
@@ -108,12 +110,18 @@ def _too_large(
     used = _load(problem, taken)
     message = (
         "the steps break the convergence condition. With the other settings as they are, "
-        f"primal_step must lie between 0 and {1 / (used + reserve):.6g}, not {primal:g}."
+        f"primal_step must lie between 0 and {_round_down(1 / (used + reserve))}, not {primal:g}."
     )
     if used and 1 / primal > reserve:
         name = max(taken, key=lambda term: taken[term])
-        limit = fixed[name] * (1 / primal - reserve) / used
+        limit = _round_down(fixed[name] * (1 / primal - reserve) / used)
         message += (
-            f" Or scale the dual steps down, until that of {name} lies between 0 and {limit:.6g}."
+            f" Or scale the dual steps down, until that of {name} lies between 0 and {limit}."
         )
     return StepError(message, "primal_step")
+
+
+def _round_down(limit: float) -> str:
+    """Four digits, and never beyond the limit, so that the stated range is valid throughout."""
+    unit = 10.0 ** (math.floor(math.log10(limit)) - 3)
+    return f"{math.floor(limit / unit + 1e-9) * unit:.4g}"

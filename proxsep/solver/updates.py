@@ -7,9 +7,14 @@
 Algorithm 1 of the paper leaves σᵢ out of the second line, and so solves another problem.
 """
 
+import math
+from collections.abc import Mapping
+from functools import partial
+
 import numpy as np
 
-from proxsep.errors import SolveError
+from proxsep.errors import UsageError
+from proxsep.solver.blame import not_finite, strongest
 from proxsep.solver.problem import Problem, Term, Vectors, like
 
 
@@ -24,12 +29,15 @@ class Primal:
     def descend(self, step: float, relaxation: float) -> float:
         """Update x, clear the pull, and return ‖x̃ − x‖²."""
         x = self.x
-        for name, term in self.smooth.items():
-            gradient = term.weight * term.prior.grad(term.forward(x))
-            term.add_adjoint(finite(name, gradient), self.pull)
+        for term in self.smooth.values():
+            term.add_gradient(x, self.pull)
         new = {name: x[name] - step * self.pull[name] for name in x}
+        if not all(np.isfinite(array).all() for array in new.values()):
+            return math.nan  # before a prox can hide it, or be blamed for it
         for name, term in self.direct.items():
-            nearest = finite(name, term.prox(term.gather(new), step))
+            nearest = term.prox(term.gather(new), step)
+            if not np.isfinite(nearest).all():
+                raise not_finite(name)
             new |= term.split(nearest if term.offset is None else nearest + term.offset.ravel(), x)
         move = {name: new[name] - x[name] for name in x}
         self.x = {name: x[name] + relaxation * move[name] for name in x}
@@ -47,6 +55,15 @@ class Primal:
         """x, from which a later solve can go on."""
         return self.x
 
+    def culprit(self, duals: Mapping[str, "Dual"]) -> str:
+        """The term to blame when `descend` has returned no finite number."""
+        x = self.state()
+        pulls = {name: dual.add_pull for name, dual in duals.items()}
+        gradients = {name: partial(term.add_gradient, x) for name, term in self.smooth.items()}
+        return (
+            strongest({**pulls, **gradients}, x) if pulls or gradients else ", ".join(self.direct)
+        )
+
 
 class Dual:
     """One term's dual variable y, which is None until it first moves."""
@@ -58,9 +75,10 @@ class Dual:
         """Update y, add L*y to the pull, and return ‖ỹ − y‖²."""
         image = self.term.forward(ahead)
         y = np.zeros_like(image) if self.y is None else like(image, self.y)
-        z = y + step * image
+        z = y / step + image
         # Moreau's identity. It needs only `prox`: pyproximal's `proxdual` is not always right.
-        move = z - step * self.term.prox(z / step, 1 / step) - y
+        # In this form, the dual of a constraint that is never touched stays exactly zero.
+        move = step * (z - self.term.prox(z.copy(), 1 / step)) - y
         self.y = y + relaxation * move
         self.add_pull(pull)
         return _energy(move)
@@ -77,17 +95,9 @@ class Updates:
         return Primal(problem, x)
 
     def dual(self, name: str, term: Term, y: np.ndarray | None) -> Dual:
+        if y is not None and term.operator is not None and y.size != term.operator.shape[0]:
+            raise UsageError(f"{name}: warm_start comes from a term with another operator.")
         return Dual(term, y)
-
-
-def finite(name: str, values: np.ndarray | float) -> np.ndarray:
-    """`values`, unless the term called `name` has made them NaN or infinite."""
-    if not np.isfinite(values).all():
-        raise SolveError(
-            f"the solve turned non-finite in '{name}'. Check its weights, its operator's adjoint "
-            "and norm bound, and its prior; proxsep.testing checks the last three."
-        )
-    return np.asarray(values)
 
 
 def _energy(array: np.ndarray) -> float:

@@ -1,0 +1,30 @@
+"""Name the term that has turned a solve non-finite."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from proxsep.errors import SolveError
+from proxsep.solver.problem import Vectors
+
+
+def not_finite(name: str) -> SolveError:
+    return SolveError(
+        f"the solve turned non-finite in '{name}'. Check its weights, its operator's adjoint "
+        "and norm bound, and its prior; proxsep.testing checks the last three."
+    )
+
+
+def strongest(pulls: Mapping[str, Callable[[Vectors], None]], x: Vectors) -> str:
+    """The term that pulls hardest on x, where NaN is hardest of all.
+
+    The solver keeps only the sum of the pulls, so each is formed again here on its own.
+    """
+
+    def strength(name: str) -> float:
+        pull = {variable: np.zeros_like(array) for variable, array in x.items()}
+        pulls[name](pull)
+        largest = np.max([np.abs(array).max() for array in pull.values()])
+        return np.inf if np.isnan(largest) else float(largest)
+
+    return max(pulls, key=strength)
