@@ -108,6 +108,8 @@ def _overlap_add(frames: np.ndarray, hop: int) -> np.ndarray:
 
 def tight_window(window: Window, length: int, hop: int) -> np.ndarray:
     """g / √(Σₘ g[n + m·hop]²): the squares of the overlapping copies add up to one."""
+    if not all(isinstance(count, int | np.integer) for count in (length, hop)):
+        raise UsageError(f"length and hop count whole samples, not {length!r} and {hop!r}.")
     if length < 2 or not 1 <= hop <= length:
         raise UsageError(
             f"a window of {length} samples with a hop of {hop} cannot reconstruct the signal. "
@@ -133,7 +135,7 @@ def _window_shape(window: Window, length: int) -> np.ndarray:
         return scipy.signal.get_window(window if isinstance(window, str) else tuple(window), length)
     except (ValueError, TypeError, IndexError) as error:
         raise UsageError(
-            f"cannot make the window {window!r}. {suggest(window, _USUAL_WINDOWS)} "
+            f"cannot make the window {window!r:.60}. {suggest(window, _USUAL_WINDOWS)} "
             "A window with a parameter is written as [kaiser, 8]."
         ) from error
 

@@ -1,0 +1,66 @@
+"""The compiled loops against NumPy and SciPy. test_plans.py covers the fused updates."""
+
+import numpy as np
+import pytest
+import scipy.ndimage
+
+from proxsep.estimators import sliding_median
+from proxsep.kernels.fft import fft, fft_tables
+from proxsep.kernels.frames import has_kernel, spectra
+from proxsep.operators import STFT
+from proxsep.plan.compiled_stft import CompiledSTFT
+from proxsep.threads import blockwise, use_threads
+from references import noise, relative_error
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 4, 8, 10, 32, 36, 56, 63, 126, 2048, 2**17])
+def test_fft(size, rng):
+    z, tables = noise(rng, size, np.complex64), fft_tables(size)
+    x, y = spectra(2, bins=size + 1)
+    x[:, :size] = z.real, z.imag
+    shuffled, _ = fft(tables, x, y)
+    found = (shuffled[0] + 1j * shuffled[1])[tables.position]
+    assert relative_error(found, np.fft.fft(z.astype(complex))) < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("length", "hop"), [(2, 1), (4, 1), (6, 3), (20, 7), (126, 31), (1024, 256), (4608, 96)]
+)
+@pytest.mark.parametrize("shape", [(1,), (2, 5), (3, 777), (1, 60_000)])
+def test_compiled_stft(length, hop, shape, rng):
+    assert has_kernel(length)
+    settings = {"length": length, "hop": hop, "window": "hamming"}
+    plain, compiled = STFT(shape, **settings), CompiledSTFT(shape, **settings)
+    x, y = noise(rng, shape, np.float32), noise(rng, plain.dimsd, np.complex64)
+    with use_threads(2):
+        assert relative_error(compiled.apply(x), plain.apply(x.astype(float))) < 1e-6
+        back = compiled.apply_adjoint(y)
+    np.testing.assert_allclose(back, plain.apply_adjoint(y.astype(complex)), atol=1e-5)
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 17, 32, 101, 601])
+@pytest.mark.parametrize("axis", [-2, -1])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_sliding_median(size, axis, dtype, rng):
+    for shape in [(1, 1), (2, 70, 131), (3, 5)]:
+        values = rng.standard_normal(shape).round(1).astype(dtype)  # rounded, so with ties
+        # SciPy's own reflection goes wrong for kernels many times longer than the data.
+        margins = [(0, 0)] * values.ndim
+        margins[axis] = (size, size)
+        padded = np.pad(values, margins, "symmetric")
+        filtered = np.apply_along_axis(scipy.ndimage.median_filter, axis, padded, size)
+        found = sliding_median(values, size, axis=axis)
+        assert found.dtype == dtype
+        np.testing.assert_array_equal(found, filtered.take(size + np.arange(shape[axis]), axis))
+
+
+def test_sliding_median_reflects_as_scipy_does(rng):
+    values = rng.standard_normal((40, 90)).T
+    wanted = scipy.ndimage.median_filter(values, (17, 1), mode="reflect")
+    np.testing.assert_array_equal(sliding_median(values, 17, axis=-2), wanted)
+
+
+def test_blockwise_is_the_function_on_the_whole(rng):
+    a, b = noise(rng, (2, 300, 513), np.complex64), noise(rng, (2, 300, 513), np.float32)
+    with use_threads(2):
+        np.testing.assert_array_equal(blockwise(lambda x, y: x.real * y, a, b), a.real * b)
