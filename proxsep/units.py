@@ -23,11 +23,11 @@ def _quantity(value: object, units: dict[str, float], wanted: str) -> float:
     number = math.nan
     if isinstance(value, int | float) and not isinstance(value, bool):
         number = float(value)
-    elif match := re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*([A-Za-z]+)", str(value).strip()):
+    elif match := re.fullmatch(r"(\d+(?:\.\d*)?|\.\d+)\s*([A-Za-z]+)", str(value).strip()):
         number = float(match[1]) * units.get(match[2], math.nan)
     if not 0 <= number < 1e12:
         hint = " Write decimals with a point." if re.search(r"\d,\d", str(value)) else ""
-        raise UsageError(f"expected {wanted}, not {value!r}.{hint}")
+        raise UsageError(f"expected {wanted}, not {value!r:.60}.{hint}")
     return number
 
 

@@ -14,6 +14,7 @@ from proxsep.result import Convergence
 from proxsep.solver import Problem, Solution, solve
 from proxsep.solver.condat_vu import Callback
 from proxsep.solver.steps import StepError, Steps, choose_steps
+from proxsep.spec.dependencies import nodes
 
 
 def solve_rounds(
@@ -21,6 +22,7 @@ def solve_rounds(
 ) -> Convergence | None:
     """Leave the solution in `scope`. A spec without terms has nothing to solve."""
     settings = scope.blueprint.spec.solver
+    _check_outputs(scope)
     solution = None
     lengths = []
     for _ in range(settings.rounds if scope.blueprint.terms else 0):
@@ -61,6 +63,13 @@ def steps_for(scope: Scope, problem: Problem) -> Steps:
     except StepError as error:
         section = ("terms", error.term) if error.term else ("solver",)
         raise scope.blueprint.places.error((*section, error.setting), str(error)) from None
+
+
+def _check_outputs(scope: Scope) -> None:
+    """Meet a wrong shape before the solve, for the outputs where that takes no extra work."""
+    for value in scope.blueprint.outputs.values():
+        if not any(map(scope.blueprint.graph.refreshed, nodes(value))):
+            scope.value(value)
 
 
 def _meet_sums(problem: Problem) -> None:

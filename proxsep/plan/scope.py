@@ -11,6 +11,7 @@ from proxsep.errors import ProxsepError, SolveError, SpecError, UsageError
 from proxsep.operators import STFT
 from proxsep.operators.base import check_fits, in_precision_of
 from proxsep.plan.compiled_stft import stft_class
+from proxsep.spec import limits
 from proxsep.spec.blueprint import Blueprint
 from proxsep.spec.calls import Call, Value
 from proxsep.spec.framing import frame_settings
@@ -44,7 +45,9 @@ class Scope:
     def variable(self, name: str) -> np.ndarray:
         """Its value after the last round; before the first, its start."""
         if name not in self._variables:
-            start = self.value(self.blueprint.starts[name])
+            start = self.value(written := self.blueprint.starts[name])
+            if not np.isfinite(start).all():
+                raise self.blueprint.places.error(written.path, "a start must be finite.")
             self._variables[name] = start if start.ndim else np.full_like(self.input, start)
         return self._variables[name]
 
@@ -59,7 +62,8 @@ class Scope:
             found = self.estimate(origin, keep=not self.blueprint.graph.refreshed(origin))
         else:
             found = self._named(origin) if isinstance(origin, str) else origin
-        array = in_precision_of(self.input, found)
+        with np.errstate(over="ignore"):  # infinity is reported where it does harm
+            array = in_precision_of(self.input, found)
         try:
             if value.role == "weights":
                 check_weights(array)
@@ -145,7 +149,11 @@ class Scope:
         per_unit = (
             stft.rate / stft.hop if argument.measures == "frames" else stft.length / stft.rate
         )
-        return max(1, round(argument.value * per_unit))
+        count = max(1, round(argument.value * per_unit))
+        if count > limits.COUNT:
+            message = f"it asks for {count} {argument.measures}, and the limit is {limits.COUNT}."
+            raise self.blueprint.places.error(call.path, message)
+        return count
 
 
 def _scaled(signal: np.ndarray, setting: Setting) -> np.ndarray:

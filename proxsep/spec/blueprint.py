@@ -36,6 +36,9 @@ class Blueprint:
     def __init__(self, spec: SpecFields, places: Places) -> None:
         self.spec, self.places = spec, places
         self.calls: list[Call] = []
+        self.framing_paths: dict[int, KeyPath] = {
+            id(spec.stft): ("stft",)
+        }  # where each `stft` key stands
         self._named: list[Value] = []
         self._check_names()
         top = (spec.stft,)
@@ -63,7 +66,8 @@ class Blueprint:
                 hops.add(frame_settings(call.framings, rate)["hop"])
             except UsageError as error:
                 if len(call.framings) > 1:
-                    raise self.places.error((*call.path[:2], "stft"), str(error)) from None
+                    path = self.framing_paths[id(call.framings[-1])]
+                    raise self.places.error(path, str(error)) from None
                 users = {str(c.path[1]): 0 for c in self.calls if uses_stft(c)}
                 message = f"{error} These settings serve {', '.join(users)}."
                 raise self.places.error(("stft",), message) from None
@@ -82,6 +86,7 @@ class Blueprint:
     def _term(self, name: str, term: Term) -> TermDraft:
         path, first = ("terms", name), len(self.calls)
         framings = (self.spec.stft, term.stft) if term.stft else (self.spec.stft,)
+        self.framing_paths[id(term.stft)] = (*path, "stft")
         if term.use == "prox" and (term.through or not isinstance(term.of, str)):
             raise self.places.error((*path, "use"), "'prox' takes one variable and no 'through'.")
         if term.use != "dual" and term.dual_step:
@@ -154,6 +159,7 @@ class Blueprint:
                 framings = (*framings, Framing.model_validate(written.pop("stft")))
             except ValidationError as error:
                 raise readable(error, Framing, self.places, (*path, "stft")) from None
+            self.framing_paths[id(framings[-1])] = (*path, "stft")
         call = make_call(kind, written, path, framings, self.places)
         call.arguments.update(
             {k: self._bind(v, (*call.path, k), framings) for k, v in call.arguments.items()}

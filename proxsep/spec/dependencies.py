@@ -10,6 +10,13 @@ from proxsep.spec.parameters import leaves
 from proxsep.spec.places import Places
 
 
+def nodes(value: Value) -> list[Call | str]:
+    """The call or name that a value comes from. Plain numbers have none."""
+    if isinstance(value.origin, np.ndarray):
+        return []
+    return [value.origin.partition(".")[0] if isinstance(value.origin, str) else value.origin]
+
+
 class Dependencies:
     """A graph of calls and names. One with a circle is refused."""
 
@@ -18,22 +25,25 @@ class Dependencies:
     ) -> None:
         self.estimates, self.starts, self.places = estimates, starts, places
         self._upstream: dict[Call | str, set[Call | str]] = {}
+        self._depth: dict[Call | str, int] = {}  # the longest chain that ends there
         for name in (*estimates, *starts):
             self.upstream(name)
 
     def upstream(self, node: Call | str, chain: tuple[Call | str, ...] = ()) -> set[Call | str]:
         """Every call and name that `node` is computed from. A variable comes from its start."""
+        self._check_chain(node, chain)
         if node not in self._upstream:
-            self._check_chain(node, chain)
             found: set[Call | str] = set()
+            depth = 0
             for source in self._sources(node):
                 found |= {source} | self.upstream(source, (*chain, node))
-            self._upstream[node] = found
+                depth = max(depth, 1 + self._depth[source])
+            self._upstream[node], self._depth[node] = found, depth
         return self._upstream[node]
 
-    def refreshed(self, call: Call) -> bool:
+    def refreshed(self, node: Call | str) -> bool:
         """Whether it depends on a variable, and so changes from round to round."""
-        return not self.upstream(call).isdisjoint(self.starts)
+        return not self.upstream(node).isdisjoint(self.starts)
 
     def _sources(self, node: Call | str) -> Iterator[Call | str]:
         if isinstance(node, str) and node in self.estimates:
@@ -41,13 +51,15 @@ class Dependencies:
             return
         held = node.arguments if isinstance(node, Call) else self.starts.get(node)
         for _, value in leaves(held):
-            if isinstance(value, Value) and not isinstance(origin := value.origin, np.ndarray):
-                yield origin.partition(".")[0] if isinstance(origin, str) else origin
+            if isinstance(value, Value):
+                yield from nodes(value)
 
     def _check_chain(self, node: Call | str, chain: tuple[Call | str, ...]) -> None:
-        if node not in chain and len(chain) <= 2 * limits.DEPENDENCIES:
+        # A named estimate is two links: its name and its call.
+        if node not in chain and len(chain) + self._depth.get(node, 0) <= 2 * limits.DEPENDENCIES:
             return
-        names = [link for link in (*chain, node) if isinstance(link, str)]
+        defined = {*self.estimates, *self.starts}
+        names = [link for link in (*chain, node) if isinstance(link, str) and link in defined]
         path = ("estimates" if names[-1] in self.estimates else "variables", names[-1])
         if node in chain:
             raise self.places.error(path, f"it is computed from itself: {' → '.join(names)}.")

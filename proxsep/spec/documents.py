@@ -1,18 +1,19 @@
 """A spec as plain data: found by name or path, and merged with what it extends."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from proxsep.errors import ProxsepWarning, SpecError, suggest
 from proxsep.registry import named_specs
 from proxsep.spec import limits
-from proxsep.spec.parameters import used_parameters
+from proxsep.spec.parameters import leaves, parameter_uses
 from proxsep.spec.parsing import decode, parse
 from proxsep.spec.places import KeyPath, Places
 
 VERSION = 1
+_WARNINGS = 5  # of unused parameters; each searches all names for the nearest
 RUN_RECORD = "proxsep-run"  # the `format` of run.json, which holds a spec under the key `spec`
 
 
@@ -21,6 +22,7 @@ class Document:
     data: dict[str, Any]
     places: Places = field(default_factory=Places)
     name: str = "spec"
+    overrides: tuple[KeyPath, ...] = ()  # the keys set by the last layer over another spec
 
 
 def find_spec(name: str | Path, folder: Path = Path()) -> Path:
@@ -66,7 +68,7 @@ def read_document(path: Path, chain: tuple[Path, ...] = ()) -> Document:
             raise places.error(("spec",), "this run record holds no spec.")
         return Document(data["spec"], Places(lines), str(data.get("name", path.stem)))
     extended = extend(Document(data, places, path.stem), path.parent, (*chain, path.resolve()))
-    return Document(extended.data, extended.places, path.stem)
+    return replace(extended, name=path.stem)
 
 
 def extend(child: Document, folder: Path = Path(), chain: tuple[Path, ...] = ()) -> Document:
@@ -78,15 +80,23 @@ def extend(child: Document, folder: Path = Path(), chain: tuple[Path, ...] = ())
     merged = _merge(parent.data, data, (), child.places)
     kept = {k: line for k, line in parent.places.lines.items() if not _sets(data, k)}
     places = Places(kept | child.places.lines)
-    if isinstance(params := merged.get("params"), dict):
-        used = used_parameters(merged)
-        for name in [name for name in own or () if name in params and name not in used]:
+    params, used = merged.get("params"), set(parameter_uses(merged).values())
+    if isinstance(params, dict) and used <= params.keys():  # else the misspelt use is the fault
+        for name in [name for name in own or () if name in params and name not in used][:_WARNINGS]:
             error = places.error(("params", name), f"nothing uses ${name}. {suggest(name, used)}")
             if parent.data:  # it was meant to change something
                 raise error
             warnings.warn(str(error), ProxsepWarning, stacklevel=2)
         merged["params"] = {name: value for name, value in params.items() if name in used}
-    return Document(merged, places, parent.name)
+    overrides = _overrides(data, parent.data) if data else parent.overrides
+    return Document(merged, places, parent.name, overrides)
+
+
+def _overrides(changes: dict[str, Any], base: dict[str, Any]) -> tuple[KeyPath, ...]:
+    """The keys that are meant to change `base`. A new estimate may wait for a later use."""
+    paths = [path for path, value in leaves(changes) if base and value is not None]
+    known = [("estimates", name) for name in base.get("estimates") or ()]
+    return tuple(path for path in paths if path[0] != "estimates" or path[:2] in known)
 
 
 def _check_version(data: dict[str, Any], places: Places) -> None:
@@ -103,7 +113,10 @@ def _parent(name: Any, places: Places, folder: Path, chain: tuple[Path, ...]) ->
     try:
         path = find_spec(name, folder)
     except SpecError as error:
-        raise (places.error(("extends",), str(error)) if chain else error) from None
+        written = ("extends",) in places.lines
+        raise (places.error(("extends",), str(error)) if written else error) from None
+    if chain and not path.is_file():  # a pipe or a terminal would be waited on for ever
+        raise places.error(("extends",), f"{path} is not a regular file.")
     if path.resolve() in chain:
         circle = " → ".join(link.name for link in (*chain, path))
         raise places.error(("extends",), f"the specs extend one another in a circle: {circle}.")
@@ -120,7 +133,7 @@ def merges(path: KeyPath) -> bool:
 
 def _merge(base: dict[str, Any], changes: dict[str, Any], path: KeyPath, places: Places) -> Any:
     merged = dict(base)
-    if path[-1:] == ("stft",) and {"hop", "overlap"} & changes.keys():
+    if path[-1:] == ("stft",) and any(changes.get(k) is not None for k in ("hop", "overlap")):
         merged = {key: value for key, value in base.items() if key not in ("hop", "overlap")}
     elif len(path) == 2 and path[0] == "estimates" and changes.keys() - {"stft"}:
         merged = {key: value for key, value in base.items() if key == "stft"}
@@ -133,6 +146,9 @@ def _merge(base: dict[str, Any], changes: dict[str, Any], path: KeyPath, places:
             merged.pop(key, None)
         elif isinstance(value, dict) and merges((*path, key)):
             old = base.get(key)
+            if path == ("terms",) and base and old is None and not {"of", "prior"} <= value.keys():
+                message = f"no such term; a new one needs 'of' and 'prior'. {suggest(key, base)}"
+                raise places.error((*path, key), message)
             merged[key] = _merge(old if isinstance(old, dict) else {}, value, (*path, key), places)
         else:
             merged[key] = value

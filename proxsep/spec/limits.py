@@ -3,9 +3,11 @@
 FILE_BYTES = 256 * 1024
 NESTING = 32
 VALUES = 50_000  # with aliases and parameters expanded
+CHARACTERS = 4 * FILE_BYTES  # of text, with aliases expanded
 EXTENDS = 16
 NAMED_ENTRIES = 64  # in each of inputs, estimates, variables, constraints, terms and outputs
 DEPENDENCIES = 48  # estimates that need one another, in a row
 OPERATORS = 32  # in one term
 WINDOW_SAMPLES = 2**18
 OVERLAPPING_FRAMES = 64  # window length over hop
+COUNT = 1_000_000  # frames or bins that a time or a width may come to

@@ -31,7 +31,7 @@ class Model(BaseModel):
         extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
     )
 
-    def __init__(self, **fields: Any) -> None:
+    def __init__(self, /, **fields: Any) -> None:
         try:
             super().__init__(**fields)
         except ValidationError as error:
@@ -56,9 +56,19 @@ def _length(given: Any) -> int | str:
     if isinstance(given, str):
         units.seconds(given)
         return given
-    if not isinstance(given, numbers.Real) or not float(given).is_integer():
-        raise UsageError(f"expected whole samples, or a time such as '93 ms', not {given!r}.")
+    if not isinstance(given, numbers.Real) or given % 1 != 0 or not 0 < float(given) < 1e15:
+        raise UsageError(
+            f"expected 1 or more samples, or a time such as '93 ms', not {given!r:.40}."
+        )
     return int(float(given))
+
+
+def _window(given: Any) -> str | list[Any]:
+    name, *settings = given if isinstance(given, list | tuple) and given else [given]
+    numbers_only = all(isinstance(x, numbers.Real) or is_parameter(x) for x in settings)
+    if not (isinstance(name, str) and name and numbers_only):
+        raise UsageError(f"expected a window such as hann or [kaiser, 8], not {given!r:.40}.")
+    return [name, *settings] if settings else name
 
 
 def _name(name: str) -> str:
@@ -84,13 +94,14 @@ def _schema(*types: str) -> Any:
 Length = Annotated[Any, AfterValidator(_length), _schema("integer", "string")]
 Name = Annotated[str, AfterValidator(_name)]
 FileName = Annotated[str, AfterValidator(_file_name)]
+Window = Annotated[Any, AfterValidator(_window), _schema("string", "array")]
 _FEW: Any = Field(default_factory=dict, max_length=limits.NAMED_ENTRIES)
 
 
 class Framing(Model):
     """STFT settings. What is not given comes from the level above."""
 
-    window: str | list[str | float] | None = None
+    window: Window | None = None
     """A SciPy window, such as hann (the default) or [kaiser, 8]."""
     length: Length | None = None
     """Samples, or a time, which is rounded to a length with a fast FFT. The default is 93 ms."""

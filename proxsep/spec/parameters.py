@@ -15,14 +15,16 @@ def is_parameter(value: object) -> bool:
 
 
 def leaves(data: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Any]]:
-    if isinstance(data, dict | list | tuple):
+    """Every value that holds no other, so empty lists and mappings too, with its path."""
+    if isinstance(data, dict | list | tuple) and data:
         for key, value in data.items() if isinstance(data, dict) else enumerate(data):
             yield from leaves(value, (*path, key))
     else:
         yield path, data
 
 
-def _uses(data: dict[str, Any]) -> dict[KeyPath, str]:
+def parameter_uses(data: dict[str, Any]) -> dict[KeyPath, str]:
+    """The name of the parameter at each path that has one."""
     body = {key: value for key, value in data.items() if key not in _PROSE}
     return {
         path: value[1:]
@@ -31,13 +33,12 @@ def _uses(data: dict[str, Any]) -> dict[KeyPath, str]:
     }
 
 
-def used_parameters(data: dict[str, Any]) -> set[str]:
-    return set(_uses(data).values())
-
-
 def substitute(data: dict[str, Any], places: Places) -> tuple[dict[str, Any], Places]:
     """Put each parameter's value where it is used. An error there then points at the value."""
-    params, uses, lines = data.get("params", {}), _uses(data), dict(places.lines)
+    for key in ("params", "inputs"):
+        if is_parameter(data.get(key)):
+            raise places.error((key,), "expected a mapping of names, not a parameter.")
+    params, uses, lines = data.get("params", {}), parameter_uses(data), dict(places.lines)
     for path, value in leaves(params, ("params",)):
         if is_parameter(value):
             raise places.error(path, "a parameter cannot use another one.")

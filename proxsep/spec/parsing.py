@@ -84,7 +84,7 @@ class _Reader:
         self.anchors: dict[str, list[Any]] = {}
         self.open_anchors: list[list[Any]] = []
         self.replay: list[Any] = []
-        self.values = 0
+        self.values = self.characters = 0
 
     def document(self) -> Any:
         data, found = None, False
@@ -107,6 +107,9 @@ class _Reader:
         self.values += 1
         if self.values > limits.VALUES:
             raise self._error(event, (), f"it expands to more than {limits.VALUES} values.")
+        self.characters += len(getattr(event, "value", ""))
+        if self.characters > limits.CHARACTERS:
+            raise self._error(event, (), f"it expands to more than {limits.CHARACTERS} characters.")
         for events in self.open_anchors:
             events.append(event)
         return event

@@ -31,7 +31,7 @@ def changes_for(settings: Mapping[str, Any], data: dict[str, Any]) -> dict[str, 
     changes: dict[str, Any] = {}
     for name, value in settings.items():
         path = name.split(".")
-        if len(path) == 1 and (name in params or name != "normalize"):
+        if len(path) == 1 and (name in params or name not in ("normalize", "context")):
             path = ["params", name]
             if name not in params:
                 raise SpecError(f"there is no parameter '{name}'. {_nearest_setting(name, params)}")

@@ -9,10 +9,12 @@ import numpy as np
 import yaml
 from pydantic import BaseModel, PrivateAttr, ValidationError
 
+from proxsep.errors import SpecError
 from proxsep.spec import limits
 from proxsep.spec.blueprint import Blueprint
 from proxsep.spec.complaints import readable
 from proxsep.spec.documents import VERSION, Document, extend
+from proxsep.spec.idle import refuse_idle_overrides
 from proxsep.spec.model import SpecFields
 from proxsep.spec.parameters import leaves, substitute
 from proxsep.spec.parsing import parse, scalar
@@ -41,7 +43,7 @@ class Spec(SpecFields):
 
     _document: Document = PrivateAttr()
 
-    def __init__(self, **fields: Any) -> None:
+    def __init__(self, /, **fields: Any) -> None:
         parent = fields.pop("extends", None)
         parent = parent._document if isinstance(parent, Spec) else parent
         document = extend(Document({**_plain(fields, ()), "extends": parent}))
@@ -50,7 +52,7 @@ class Spec(SpecFields):
         except ValidationError as error:
             raise readable(error, SpecFields, document.places) from None
         self._document = document
-        blueprint(self)
+        refuse_idle_overrides(document, blueprint(self))
 
     @classmethod
     def from_yaml(cls, text: str) -> "Spec":
@@ -59,7 +61,7 @@ class Spec(SpecFields):
         if not isinstance(data, dict):
             raise places.error((), "expected keys such as 'extends' or 'terms'.")
         document = extend(Document(data, places))
-        return cls(extends=Document(document.data, document.places))
+        return cls(extends=document)
 
     @property
     def name(self) -> str:
@@ -85,9 +87,10 @@ class Spec(SpecFields):
             raise Places().error(
                 (), f"{dotted(found[0])} is a Python object, which YAML cannot hold."
             )
-        return yaml.dump(
+        text = yaml.dump(
             data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None
         )
+        return text.replace("\xa0", r"\_")  # unescaped, it is read as a space
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Spec):
@@ -110,7 +113,12 @@ def load_spec(spec: SpecLike) -> Spec:
     if isinstance(spec, Spec):
         return spec
     if isinstance(spec, Mapping):
-        return Spec(**spec)
+        return Spec(**{str(key): value for key, value in spec.items()})
+    if not isinstance(spec, str | os.PathLike):
+        raise SpecError(
+            f"expected a spec's name, a path or a Spec, not {type(spec).__name__}. "
+            "The spec comes first, then audio."
+        )
     return Spec(extends=spec if isinstance(spec, str) else Path(spec))
 
 
@@ -125,12 +133,17 @@ def blueprint(spec: Spec) -> Blueprint:
 
 def python_objects(data: dict[str, Any]) -> list[KeyPath]:
     """Where a spec holds something that is not plain data."""
-    return [p for p, value in leaves(data) if not isinstance(value, str | int | float | None)]
+    plain = (str, int, float, list, dict, type(None))
+    return [path for path, value in leaves(data) if not isinstance(value, plain)]
 
 
 def _comparable(spec: Spec) -> dict[KeyPath, Any]:
-    data = spec.to_dict()
-    return dict(leaves(data)) | {p: id(v) for p, v in leaves(data) if isinstance(v, np.ndarray)}
+    return {
+        path: (value.dtype, value.shape, value.tobytes())
+        if isinstance(value, np.ndarray)
+        else value
+        for path, value in leaves(spec.to_dict())
+    }
 
 
 def _plain(value: Any, path: KeyPath) -> Any:
@@ -150,7 +163,7 @@ class _Dumper(yaml.SafeDumper):
     """Quotes the text that YAML 1.2 would read as a number, such as '1e3'."""
 
     def represent_str(self, data: str) -> yaml.ScalarNode:
-        plain = isinstance(scalar(data), str)
+        plain = isinstance(scalar(data), str) and data.isprintable()
         return self.represent_scalar("tag:yaml.org,2002:str", data, None if plain else '"')
 
 

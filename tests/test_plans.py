@@ -1,0 +1,169 @@
+"""The fast plan gives the answer of the literal one."""
+
+import numpy as np
+import pylops
+import pyproximal
+import pytest
+
+import proxsep
+from proxsep import SolveError, Spec, SpecError, Term, UsageError
+from proxsep.plan.rewrites import REWRITES
+from references import music, relative_error
+
+RATE = 8000
+AUDIO = music(6000, channels=2)
+SHORT = {"solver.iterations": 25}
+LOUDNESS = {"magnitude": {"of": "a", "power": 0.5}}
+IPC, GDC = {"ipc_stft": {"frequency_from": "a"}}, {"gdc_stft": {"delay_from": "a"}}
+
+
+def split(through, prior, **more):
+    """Two variables that add up, with the given term on the first."""
+    return Spec(
+        stft={"length": 64},
+        variables={"a": {"start": "input"}, "b": {}},
+        constraints={"whole": {"sum": ["a", "b"], "equals": "input"}},
+        terms={
+            "tried": Term(of="a", through=through, prior=prior, **{"weight": 0.7} | more),
+            "rest": Term(of="b", through=["stft"], prior="l21"),
+        },
+        solver={"iterations": 6, "rounds": 3, "relaxation": 1.4},
+    )
+
+
+def assert_same(found, wanted, within=1e-4):
+    for name in wanted:
+        assert relative_error(found[name], wanted[name]) < within
+    for residual in ("primal_residual", "dual_residual"):
+        # The first primal move is rounding alone.
+        histories = (getattr(r.convergence.history, residual)[1:] for r in (found, wanted))
+        np.testing.assert_allclose(*histories, atol=10 * within)
+
+
+def used_rewrites(spec, **options):
+    listed = proxsep.explain(spec, RATE, **options).partition("Rewrites")[2]
+    return {name for name in REWRITES if f"  {name}" in listed}
+
+
+@pytest.fixture(scope="module")
+def literal():
+    return proxsep.run("hpss-paper", AUDIO.astype(float), RATE, params=SHORT, plan="literal")
+
+
+@pytest.mark.parametrize("without", [[], *([name] for name in REWRITES)], ids=str)
+def test_each_rewrite_can_be_switched_off(without, literal):
+    assert_same(proxsep.run("hpss-paper", AUDIO, RATE, params=SHORT, without=without), literal)
+    left = set() if without == ["single_precision"] else REWRITES.keys() - without
+    assert used_rewrites("hpss-paper", without=without) == left
+
+
+@pytest.mark.parametrize(
+    ("through", "prior", "runs"),
+    [
+        (["stft"], "l1", "fuse_term"),
+        (["stft"], {"half_squared_l2": {"weights": LOUDNESS}}, "fuse_term"),
+        ([IPC], {"l21": {"weights": LOUDNESS}}, "frame_norm"),
+        (["stft"], {"l21": {"join_channels": True}}, "fuse_term"),
+        (["stft"], {"l21": {"group": "channels"}}, "fuse_term"),
+        (["stft"], {"l21": {"group": "band", "bins": 4, "weights": LOUDNESS}}, "fuse_term"),
+        (["stft", {"weighting": {"by": LOUDNESS}}], {"l21": {"group": "band", "bins": 5}}, "fuse"),
+        ([IPC, "time_difference", {"weighting": {"by": LOUDNESS}}], "half_squared_l2", "fuse_term"),
+        (
+            [{"ipc_stft": {"frequency_from": "b", "advance": "mean"}}, "time_difference"],
+            "l1",
+            "fuse",
+        ),
+        ([GDC, "frequency_difference"], "l21", "fuse_term"),
+        (["stft", "frequency_difference"], "l1", "fuse_term"),
+        (["stft", "time_difference", "time_difference"], "l1", "literal"),
+        (["stft", {"weighting": {"by": LOUDNESS}}, "time_difference"], "l1", "literal"),
+        ([{"gdc_stft": {"delay_from": "input"}}, "time_difference"], "l1", "literal"),
+        (["stft"], {"l21": {"group": "patch", "frames": 3, "bins": 2}}, "literal"),
+        (["stft"], pyproximal.L1(), "literal"),
+    ],
+    ids=lambda value: str(value)[:40] if isinstance(value, str | list | dict) else "object",
+)
+def test_terms_agree_over_rounds_that_refresh_phases_and_weights(through, prior, runs):
+    spec, audio = split(through, prior), AUDIO[:, :900]
+    tried = proxsep.explain(spec, RATE, shape=audio.shape).partition("tried: a")[2]
+    assert runs in tried.partition("rest: b")[0].partition("runs ")[2]
+    wanted = proxsep.run(spec, audio.astype(float), RATE, plan="literal")
+    assert wanted.convergence.rounds == (6, 6, 6)
+    assert_same(proxsep.run(spec, audio, RATE), wanted, within=1e-3)
+
+
+def test_rounds_differ_from_one_long_solve_only_by_what_they_refresh():
+    one_round = {"solver.rounds": 1, "solver.iterations": 18}
+    for source, same in (("input", True), ("a", False)):
+        spec = split([{"ipc_stft": {"frequency_from": source}}, "time_difference"], "l1")
+        rounds, whole = (proxsep.run(spec, AUDIO, RATE, params=p)["b"] for p in (None, one_round))
+        assert (relative_error(rounds, whole) < 1e-5) == same
+
+
+def test_a_renamed_spec_is_as_fast_and_gives_the_same_bits():
+    text = proxsep.load_spec("hpss-paper").to_yaml()
+    for old, new in {
+        "steady_tones": "one",
+        "sparse_hits": "two",
+        "reconstruction": "three",
+        " harmonic": " u",
+        "[harmonic": "[u",
+        "- percussive": "- v",
+        " percussive": " v",
+    }.items():
+        text = text.replace(old, new)
+    renamed = Spec.from_yaml(text)
+    assert used_rewrites(renamed) == set(REWRITES)
+    ours, theirs = (proxsep.run(s, AUDIO, RATE, params=SHORT) for s in (renamed, "hpss-paper"))
+    np.testing.assert_array_equal(ours["u"], theirs["harmonic"])
+
+
+def test_a_subclass_of_a_fused_prior_keeps_its_own_mathematics():
+    class Free(proxsep.priors.L1):
+        def prox(self, x, tau):
+            return x
+
+    shape = proxsep.operators.STFT((1, 500), length=64).dimsd
+    result = proxsep.run(split(["stft"], Free(shape)), AUDIO[0, :500], RATE)
+    fused = proxsep.run(split(["stft"], proxsep.priors.L1(shape)), AUDIO[0, :500], RATE)
+    assert not result["b"].any()
+    assert fused["b"].std() > 0.01
+
+
+@pytest.mark.parametrize("plan", ["fast", "literal"])
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "fault",
+    [
+        {"through": ["stft"], "prior": "half_squared_l2", "minus": 1e30},
+        {"through": ["stft"], "prior": "l21", "minus": np.inf},
+        {"through": ["stft"], "prior": "l1", "minus": np.inf},
+        {"through": ["stft"], "prior": "half_squared_l2", "minus": 1e300},
+        {"through": [pylops.Diagonal(np.full(500, np.nan))], "prior": "l1"},
+    ],
+    ids=["overflow", "frame norm", "fused", "beyond single precision", "weights"],
+)
+def test_a_non_finite_solve_names_the_term(plan, fault):
+    with pytest.raises(SolveError, match="tried") as caught:
+        proxsep.run(split(**fault), AUDIO[0, :500], RATE, plan=plan)
+    assert "rest" not in str(caught.value)
+
+
+@pytest.mark.parametrize("prior", ["half_squared_l2", "l1", "l21"])
+@pytest.mark.parametrize("weight", [0, 1e-30, 1e30])
+def test_extreme_weights_agree(prior, weight):
+    spec, audio = split(["stft"], prior, weight=weight), AUDIO[0, :500]
+    wanted = proxsep.run(spec, audio.astype(float), RATE, plan="literal")
+    np.testing.assert_allclose(proxsep.run(spec, audio, RATE)["a"], wanted["a"], atol=1e-5)
+
+
+def test_steps_that_are_too_large_point_at_the_key():
+    with pytest.raises(SpecError, match=r"solver\.primal_step: .* between 0 and 1, not 1\.5"):
+        proxsep.run("hpss-paper", AUDIO, RATE, params={"solver.primal_step": 1.5})
+
+
+def test_wrong_plans_and_rewrites_are_refused():
+    with pytest.raises(UsageError, match="Did you mean 'fuse_term'"):
+        proxsep.run("hpss-paper", AUDIO, RATE, without=["fuse"])
+    with pytest.raises(UsageError, match="'fast' or 'literal'"):
+        proxsep.run("hpss-paper", AUDIO, RATE, plan="slow")
