@@ -83,9 +83,11 @@ def register(
     argument. `pool` marks an estimator of a global quantity, and says how the estimates from
     the chunks of a long file combine. `local=False` says that it needs the whole file at once.
 
-    >>> @register("estimator")
-    ... def louder(of: proxsep.Signal, *, by: float = 2.0):
-    ...     return by * of
+    For example::
+
+        @proxsep.register("estimator")
+        def louder(of: proxsep.Signal, *, by: float = 2.0):
+            return by * of
     """
     if kind not in KINDS:
         raise UsageError(f"register: unknown kind {kind!r}. {suggest(kind, KINDS)}")
