@@ -54,6 +54,8 @@ def check_weights(weights: Any) -> None:
 
 
 def _count(given: Any, measures: Literal["frames", "bins"]) -> int | Amount:
+    if isinstance(given, str) and given.isdecimal():
+        given = float(given)
     if isinstance(given, str):
         return Amount((units.seconds if measures == "frames" else units.hertz)(given), measures)
     whole = isinstance(given, int | float | np.integer) and not isinstance(given, bool)

@@ -33,5 +33,8 @@ def suggest(name: object, valid: Iterable[str]) -> str:
     names = sorted(valid)
     if not names:
         return "There is none to choose from."
-    nearest = difflib.get_close_matches(str(name)[:100], names, n=1, cutoff=0.5)
-    return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(names)}."
+    folded = {valid_name.casefold(): valid_name for valid_name in names}
+    nearest = difflib.get_close_matches(str(name)[:100].casefold(), folded, n=1, cutoff=0.5)
+    return (
+        f"Did you mean '{folded[nearest[0]]}'?" if nearest else f"Choose from: {', '.join(names)}."
+    )

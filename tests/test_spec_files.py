@@ -17,7 +17,7 @@ from proxsep.spec.schema import json_schema
 from proxsep.spec.settings import parse_setting
 from references import music
 
-VERSION_1 = Path(__file__).parent / "data" / "spec-version-1.yaml"
+VERSION_1 = Path(__file__).parent / "stored" / "spec-v1.yaml"
 CLEAN = "extends: hpss-paper\ndescription: Größe\nparams:\n  lam: 0.25  # weniger\n"
 SMALL = """\
 variables:
@@ -80,6 +80,15 @@ def test_integers_serve_as_floats_and_whole_floats_as_counts(save):
     assert (spec.terms["sparse"].weight, spec.solver.iterations, spec.stft.length) == (2, 10, 64)
 
 
+def test_quoted_numbers_are_numbers(save):
+    text = (
+        'extends: hpss-median\nversion: "1"\nparams: {frames: "9", power: "1"}\nstft: {hop: "64"}'
+    )
+    quoted, bare = (proxsep.run(save(t), music(900), 8000) for t in (text, text.replace('"', "")))
+    np.testing.assert_array_equal(quoted["harmonic"], bare["harmonic"])
+    assert quoted.spec.to_dict()["version"] == 1
+
+
 def test_aliases_and_merges_work(save):
     text = SMALL.replace("sparse:", "sparse: &first") + "  again: {<<: *first, weight: 3}\n"
     again = load_spec(save(text)).terms["again"]
@@ -110,6 +119,8 @@ WRONG = [
     (SMALL.replace("[stft]", "[sftf]"), 6, "terms.sparse.through[0]", "mean 'stft'"),
     (SMALL.replace("[stft]", "stft"), 6, "terms.sparse.through", "list"),
     (SMALL.replace("of: x", "of: xx"), 5, "terms.sparse.of", "Did you mean 'x'"),
+    (SMALL.replace("input", "INPUT"), 2, "variables.x.start", "Did you mean 'input'"),
+    ('\ndescription: "表現"'.encode("cp932"), 2, "", "Save the file as UTF-8"),
     (SMALL.replace("input", "imput"), 2, "variables.x.start", "Did you mean 'input'"),
     (SMALL + "stft: {hop: 16, overlap: 0.5}\n", 8, "stft", "not both"),
     (SMALL + "stft: {length: 93ms.}\n", 8, "stft.length", "'93 ms'"),
@@ -149,6 +160,7 @@ def test_an_error_gives_file_line_key_and_way_out(content, line, key, hint, save
     [
         (SMALL + "    stft: {length: 64, hop: 65}\n", "terms.sparse.stft", "cannot reconstruct"),
         (SMALL + "stft: {overlap: 0}\n", "stft", "cannot reconstruct.*serve sparse"),
+        (SMALL + "    stft: {length: 64}\nstft: {window: hanm}\n", "stft", "serve sparse"),
         (SMALL + "    stft: {window: hanm}\n", "terms.sparse.stft", "Did you mean 'hann'"),
         (SMALL.replace("l1", "{l1: {weights: [1, 2]}}"), "terms.sparse.prior.l1", "does not fit"),
         (SMALL + "    minus: [1, 2, 3]\n", "terms.sparse.minus", "does not fit"),
@@ -157,7 +169,7 @@ def test_an_error_gives_file_line_key_and_way_out(content, line, key, hint, save
         (SMALL + "outputs: {y: {magnitude: {of: input}}}\n", "outputs.y", "shaped like the input"),
         (SMALL.replace("input", ".inf"), "variables.x.start", "finite"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_what_cannot_fit_the_audio_is_refused_before_the_first_iteration(content, key, hint, save):
     with pytest.raises(SpecError, match=rf"my\.yaml:\d+: {key}.*{hint}"):

@@ -70,7 +70,7 @@ CASES = {
     "window": (PAPER + "stft: {length: 1000000000}", "2 to 262144 samples"),
     "window in time": (PAPER + "stft: {length: 9999999 min}", "2 to 262144 samples"),
     "window beyond any float": (PAPER + "stft: {length: 1e400}", "1 or more samples"),
-    "window of many digits": (PAPER + f"stft: {{length: {'1' * 200_000}}}", "expected a time"),
+    "window of many digits": (PAPER + f"stft: {{length: {'1' * 200_000}x1}}", "expected a time"),
     "hop": (PAPER + "stft: {length: 262144, hop: 1}", "at least 1/64"),
     "hop in time": (PAPER + "stft: {hop: 9999999 min}", "cannot reconstruct"),
     "median": ("extends: hpss-median\nparams: {frames: 1e12}", "1 to 1000000 frames"),

@@ -126,6 +126,7 @@ def tight_window(window: Window, length: int, hop: int) -> np.ndarray:
     return shape / np.sqrt(coverage[phase])
 
 
+@np.errstate(all="ignore")  # a wild parameter gives NaN, which `tight_window` refuses
 def _window_shape(window: Window, length: int) -> np.ndarray:
     if isinstance(window, np.ndarray):
         if window.shape != (length,):

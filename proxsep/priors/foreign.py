@@ -75,7 +75,7 @@ def _argument(parameter: inspect.Parameter) -> tuple[Any, Any]:
     default = ... if parameter.default is parameter.empty else parameter.default
     if isinstance(default, str | bool) or parameter.name in ("ndim", "niter", "maxiter"):
         return (int if default is ... else type(default)), default
-    return Array | None, default
+    return (Array | None if default is None else Array), default
 
 
 def _flat(value: Any, shape: tuple[int, ...]) -> Any:

@@ -11,7 +11,7 @@ from proxsep.registry import Kind
 from proxsep.spec.calls import Call, Value, make_call, uses_stft
 from proxsep.spec.complaints import readable
 from proxsep.spec.dependencies import Dependencies
-from proxsep.spec.framing import Framings, frame_settings
+from proxsep.spec.framing import Framings, faulty_level, frame_settings
 from proxsep.spec.model import Constraint, Framing, SpecFields, Term
 from proxsep.spec.places import KeyPath, Places
 
@@ -65,12 +65,11 @@ class Blueprint:
             try:
                 hops.add(frame_settings(call.framings, rate)["hop"])
             except UsageError as error:
-                if len(call.framings) > 1:
-                    path = self.framing_paths[id(call.framings[-1])]
-                    raise self.places.error(path, str(error)) from None
-                users = {str(c.path[1]): 0 for c in self.calls if uses_stft(c)}
+                level = faulty_level(call.framings, rate)
+                served = (c for c in self.calls if any(f is level for f in c.framings))
+                users = dict.fromkeys(str(c.path[1]) for c in served if uses_stft(c))
                 message = f"{error} These settings serve {', '.join(users)}."
-                raise self.places.error(("stft",), message) from None
+                raise self.places.error(self.framing_paths[id(level)], message) from None
         return hops
 
     def _check_names(self) -> None:

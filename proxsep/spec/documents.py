@@ -100,8 +100,8 @@ def _overrides(changes: dict[str, Any], base: dict[str, Any]) -> tuple[KeyPath, 
 
 
 def _check_version(data: dict[str, Any], places: Places) -> None:
-    if (version := data.get("version", VERSION)) not in (VERSION, str(VERSION)):
-        message = f"this proxsep reads version {VERSION}, not {version!r}. A newer one may."
+    if str(version := data.get("version", VERSION)).removesuffix(".0") != str(VERSION):
+        message = f"this proxsep reads version {VERSION}, not {version!r:.40}. A newer one may."
         raise places.error(("version",), message)
 
 

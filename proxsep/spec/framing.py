@@ -37,3 +37,15 @@ def frame_settings(framings: Framings, rate: float) -> dict[str, Any]:
     hop = max(1, round(spacing * length))
     tight_window(window, length, hop)
     return {"window": window, "length": length, "hop": hop}
+
+
+def faulty_level(framings: Framings, rate: float) -> Framing:
+    """Of settings that cannot work, the level from which on they fail."""
+    while len(framings) > 1:
+        try:
+            frame_settings(framings[:-1], rate)
+        except UsageError:
+            framings = framings[:-1]
+        else:
+            break
+    return framings[-1]

@@ -53,6 +53,8 @@ def no_truth_as_number(given: Any, value: Any) -> Any:
 
 
 def _length(given: Any) -> int | str:
+    if isinstance(given, str) and given.isdecimal():
+        given = float(given)
     if isinstance(given, str):
         units.seconds(given)
         return given

@@ -18,6 +18,7 @@ from proxsep.spec.places import KeyPath, Places
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
 _FLOAT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_NOT_UTF8 = "this text is not UTF-8. Save the file as UTF-8."
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -50,6 +51,8 @@ def parse(text: str, origin: str) -> tuple[Any, Places]:
         return reader.document(), reader.places
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
+        if "\ufffd" in str(error.problem):
+            raise SpecError(f"{origin}:{line}: {_NOT_UTF8}") from None
         begun = f" ({error.context} from line {m.line + 1})" if (m := error.context_mark) else ""
         raise SpecError(f"{origin}:{line}: not valid YAML: {error.problem}{begun}.") from None
     except (yaml.YAMLError, ValueError, OverflowError) as error:
@@ -134,7 +137,7 @@ class _Reader:
 
     def _scalar(self, event: Any, path: KeyPath) -> Any:
         if "\ufffd" in event.value:
-            raise self._error(event, path, "this text is not UTF-8. Save the file as UTF-8.")
+            raise self._error(event, path, _NOT_UTF8)
         if event.style:  # JSON writes a character beyond U+FFFF as two halves
             return event.value.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
         return scalar(event.value)

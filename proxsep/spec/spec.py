@@ -70,6 +70,10 @@ class Spec(SpecFields):
 
     def with_params(self, params: Mapping[str, Any] | None = None, /, **more: Any) -> "Spec":
         """A copy with other parameters. A dotted name, such as "stft.hop", sets any key."""
+        if not isinstance(params, Mapping | None):
+            raise SpecError(
+                f"params must map names to values, as {{'lam': 1}}, not {params!r:.40}."
+            )
         settings = _plain({**(params or {}), **more}, ())
         return (
             Spec(extends=self, **changes_for(settings, self._document.data)) if settings else self
@@ -77,7 +81,7 @@ class Spec(SpecFields):
 
     def to_dict(self) -> dict[str, Any]:
         """The spec as plain data, with what it extends merged in."""
-        data = _plain({"version": VERSION, **self._document.data}, ())
+        data = _plain({**self._document.data, "version": VERSION}, ())
         return {key: data[key] for key in SpecFields.model_fields if data.get(key, {}) != {}}
 
     def to_yaml(self) -> str:
