@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.ndimage
 
+from proxsep import UsageError
 from proxsep.estimators import sliding_median
 from proxsep.kernels.fft import fft, fft_tables
 from proxsep.kernels.frames import has_kernel, spectra
@@ -36,6 +37,15 @@ def test_compiled_stft(length, hop, shape, rng):
         assert relative_error(compiled.apply(x), plain.apply(x.astype(float))) < 1e-6
         back = compiled.apply_adjoint(y)
     np.testing.assert_allclose(back, plain.apply_adjoint(y.astype(complex)), atol=1e-5)
+
+
+@pytest.mark.parametrize("kind", [STFT, CompiledSTFT])
+def test_arrays_of_another_length_never_reach_a_kernel(kind):
+    F = kind((1, 100), length=16)
+    with pytest.raises(UsageError, match=r"ends in \(100,\), not \(1, 200\)"):
+        F.apply(np.ones((1, 200), np.float32))
+    with pytest.raises(UsageError, match="ends in"):
+        F.apply_adjoint(np.ones((1, 2 * F.frames, F.bins), np.complex64))
 
 
 @pytest.mark.parametrize("size", [1, 2, 3, 17, 32, 101, 601])

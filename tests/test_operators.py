@@ -107,6 +107,10 @@ def test_channels_are_transformed_apart_and_integers_become_floats():
     x = np.arange(150).reshape(3, 50) % 7
     X = STFT(x.shape, length=16) @ x
     np.testing.assert_allclose(X[2], STFT(50, length=16) @ x[2].astype(float))
+    F = STFT(x.shape, length=16)
+    np.testing.assert_array_equal(
+        instantaneous_frequency(F, x), instantaneous_frequency(F, 1.0 * x)
+    )
 
 
 def test_differences_are_numpys(rng):

@@ -7,7 +7,9 @@ import pytest
 
 import proxsep
 from proxsep import SolveError, Spec, SpecError, Term, UsageError
+from proxsep.operators import STFT, TimeDifference, Weighting
 from proxsep.plan.rewrites import REWRITES
+from proxsep.priors import L1, L21
 from references import music, relative_error
 
 RATE = 8000
@@ -118,14 +120,43 @@ def test_a_renamed_spec_is_as_fast_and_gives_the_same_bits():
     np.testing.assert_array_equal(ours["u"], theirs["harmonic"])
 
 
+F = STFT((1, 500), length=64)
+RAMP = np.linspace(0, 1, F.shape[0])
+
+
+@pytest.mark.parametrize(
+    ("through", "prior"),
+    [
+        ([F, Weighting(F.dimsd, -np.arange(F.bins))], L1(F.dimsd)),
+        ([F], L21((1, F.bins, F.frames))),
+        ([F], L1(RAMP.size, weights=RAMP)),
+        ([F, Weighting(RAMP.size, RAMP)], "l1"),
+        ([F, TimeDifference((F.bins, F.frames))], "l1"),
+    ],
+    ids=["as built", "groups", "flat prior", "flat weighting", "difference"],
+)
+def test_objects_agree_even_if_they_read_the_entries_in_another_shape(through, prior):
+    spec, audio = split(through, prior, weight=3), AUDIO[0, :500]
+    assert_same(proxsep.run(spec, audio, RATE), proxsep.run(spec, audio, RATE, plan="literal"))
+
+
+def test_objects_that_do_not_suit_their_data_are_refused():
+    for through, prior, message in [
+        ([F], L1(5), f"cannot take the {RAMP.size} entries"),
+        ([], pyproximal.L2(b=np.ones(5)), "cannot take the 500 entries"),
+        ([F, Weighting(F.dimsd, 2.0)], pyproximal.Box(), "real numbers only"),
+    ]:
+        with pytest.raises(SpecError, match=rf"terms\.tried\.prior: .*{message}"):
+            proxsep.run(split(through, prior), AUDIO[0, :500], RATE)
+
+
 def test_a_subclass_of_a_fused_prior_keeps_its_own_mathematics():
-    class Free(proxsep.priors.L1):
+    class Free(L1):
         def prox(self, x, tau):
             return x
 
-    shape = proxsep.operators.STFT((1, 500), length=64).dimsd
-    result = proxsep.run(split(["stft"], Free(shape)), AUDIO[0, :500], RATE)
-    fused = proxsep.run(split(["stft"], proxsep.priors.L1(shape)), AUDIO[0, :500], RATE)
+    result = proxsep.run(split(["stft"], Free(F.dimsd)), AUDIO[0, :500], RATE)
+    fused = proxsep.run(split(["stft"], L1(F.dimsd)), AUDIO[0, :500], RATE)
     assert not result["b"].any()
     assert fused["b"].std() > 0.01
 

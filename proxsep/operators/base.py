@@ -2,7 +2,7 @@
 
 import numpy as np
 import pylops
-from numpy.typing import DTypeLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from proxsep.errors import UsageError
 
@@ -35,10 +35,10 @@ class Operator(pylops.LinearOperator):
         raise NotImplementedError
 
     def _matvec(self, x: np.ndarray) -> np.ndarray:
-        return self.apply(_floats(x).reshape(self.dims)).ravel()
+        return self.apply(floats(x).reshape(self.dims)).ravel()
 
     def _rmatvec(self, y: np.ndarray) -> np.ndarray:
-        return self.apply_adjoint(_floats(y).reshape(self.dimsd)).ravel()
+        return self.apply_adjoint(floats(y).reshape(self.dimsd)).ravel()
 
 
 def as_shape(shape: int | Shape) -> Shape:
@@ -58,9 +58,11 @@ def check_fits(name: str, array: np.ndarray | float, shape: Shape) -> None:
 
 def in_precision_of(x: np.ndarray, array: np.ndarray | float) -> np.ndarray:
     """`array`, real or complex as it is, with as many bits as `x`."""
-    real = x.real.dtype
+    real = floats(x).real.dtype
     return np.asarray(array, np.result_type(real, np.complex64) if np.iscomplexobj(array) else real)
 
 
-def _floats(x: np.ndarray) -> np.ndarray:
+def floats(given: ArrayLike) -> np.ndarray:
+    """An array that is floating-point already stays as it is."""
+    x = np.asarray(given)
     return x if x.dtype.kind in "fc" else x.astype(np.float64)

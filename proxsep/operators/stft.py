@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import DTypeLike
 
 from proxsep.errors import UsageError, suggest
-from proxsep.operators.base import Operator, Shape, as_shape, in_precision_of
+from proxsep.operators.base import Operator, Shape, as_shape, floats, in_precision_of
 from proxsep.registry import register
 from proxsep.threads import thread_count
 
@@ -80,7 +80,7 @@ class STFT(Operator):
         return other
 
     def apply(self, x: np.ndarray) -> np.ndarray:
-        x = x.real
+        x = self._fitted(x, (self.samples,)).real
         tail = (self.frames - 1) * self.hop + self.length - self.lead - self.samples
         padded = np.pad(x, [(0, 0)] * (x.ndim - 1) + [(self.lead, tail)])
         frames = sliding_window_view(padded, self.length, axis=-1)[..., :: self.hop, :]
@@ -89,11 +89,21 @@ class STFT(Operator):
         return spectra
 
     def apply_adjoint(self, y: np.ndarray) -> np.ndarray:
+        y = self._fitted(y, (self.frames, self.bins))
         # irfft counts the inner bins twice and divides by N; dividing by c makes up for both.
         spectra = y * in_precision_of(y, 1 / self.bin_scale)
         frames = scipy.fft.irfft(spectra, self.length, workers=thread_count(), overwrite_x=True)
         frames *= in_precision_of(y, self.window)
         return _overlap_add(frames, self.hop)[..., self.lead : self.lead + self.samples]
+
+    def _fitted(self, given: np.ndarray, last_axes: Shape) -> np.ndarray:
+        """`given` as floats. Its leading axes are free, so one STFT serves any channels."""
+        array = floats(given)
+        if array.shape[-len(last_axes) :] != last_axes:
+            raise UsageError(
+                f"this STFT needs a shape that ends in {last_axes}, not {array.shape}."
+            )
+        return array
 
 
 def _overlap_add(frames: np.ndarray, hop: int) -> np.ndarray:

@@ -65,6 +65,8 @@ def _term(
             "this prior is for real numbers only, and here it would get complex ones. "
             "A prior that is right for both says so with `supports_complex = True`.",
         )
+    if draft.prior.is_object:
+        _try_size(scope, draft.prior, prior, np.zeros(math.prod(shape), dtype))
     composed = functools.reduce(operator.matmul, reversed(chain)) if chain else None
     term = Term(
         prior,
@@ -78,6 +80,18 @@ def _term(
     return term, chain
 
 
+def _try_size(scope: Scope, call: Call, prior: pyproximal.ProxOperator, data: np.ndarray) -> None:
+    """A prior given as an object was made for some size, which it does not declare."""
+    try:
+        with np.errstate(all="ignore"):
+            prior(data)
+    except NotImplementedError:  # the solver needs only its prox
+        pass
+    except ValueError as error:
+        message = f"it cannot take the {data.size} entries that it gets: {error}"
+        raise scope.blueprint.places.error(call.path, message) from error
+
+
 def _image(
     scope: Scope, call: Call, step: pylops.LinearOperator, shape: tuple[int, ...], dtype: np.dtype
 ) -> tuple[tuple[int, ...], np.dtype]:
@@ -89,7 +103,8 @@ def _image(
         raise error(
             call.path, f"it takes {step.shape[1]} entries, but gets {size}, shaped {shape}."
         )
-    if isinstance(step, Operator) and type(step).__module__.startswith("proxsep."):
+    built_in = isinstance(step, Operator) and type(step).__module__.startswith("proxsep.")
+    if built_in and not call.is_object:
         return step.dimsd, np.dtype(step.dtype)
     # Other operators' declared dtypes cannot be trusted.
     is_complex = np.iscomplexobj(step.matvec(np.zeros(size, dtype)))

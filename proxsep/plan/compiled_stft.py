@@ -13,6 +13,7 @@ class CompiledSTFT(STFT):
     """The same transform, without the padded and windowed copies. Single precision only."""
 
     def apply(self, x: np.ndarray) -> np.ndarray:
+        x = self._fitted(x, (self.samples,))
         if x.dtype != np.float32:
             return super().apply(x)
         out = np.empty((*x.shape[:-1], self.frames, self.bins), np.complex64)
@@ -20,6 +21,7 @@ class CompiledSTFT(STFT):
         return out
 
     def apply_adjoint(self, y: np.ndarray) -> np.ndarray:
+        y = self._fitted(y, (self.frames, self.bins))
         if y.dtype != np.complex64:
             return super().apply_adjoint(y)
         out = np.zeros((*y.shape[:-2], self.samples), np.float32)

@@ -7,6 +7,7 @@ import numpy as np
 
 from proxsep.api import checked_rate
 from proxsep.operators import STFT
+from proxsep.operators.base import as_shape
 from proxsep.plan.assemble import assemble
 from proxsep.plan.caveats import chunking_effects, doubts
 from proxsep.plan.formula import formulas
@@ -51,7 +52,7 @@ def explain(
     """
     loaded = load_spec(spec).with_params(params)
     rate = checked_rate(rate)
-    channels, samples = (1, *(shape or [round(rate)]))[-2:]
+    channels, samples = (1, *as_shape(shape or max(1, round(rate))))[-2:]
     scope, built = rehearse(
         blueprint(loaded), rate, (channels, samples), chosen_rewrites(plan, without)
     )

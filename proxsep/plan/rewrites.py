@@ -68,6 +68,10 @@ class Plan(Updates):
         # Exact types, since a subclass may have changed the mathematics.
         if chain is None or term.use != "dual" or type(term.prior) not in (L1, L21, HalfSquaredL2):
             return None
+        # A Python object may read the same entries in another shape, and kernels check no bounds.
+        shape = term.prior.groups.shape if isinstance(term.prior, L21) else term.prior.shape
+        if shape != chain.stft.dimsd or self.assembly.problem.start[term.of[0]].dtype != np.float32:
+            return None
         if isinstance(term.prior, L21):
             channels, frames, bins = term.prior.groups.sizes
             if frames > 1:
@@ -91,6 +95,8 @@ class Plan(Updates):
         )
         stft = first.stft if corrected else first
         if type(stft) not in (STFT, CompiledSTFT) or len(stft.dims) != 2:
+            return None
+        if any(step.dims != stft.dimsd for step in rest):
             return None
         axis = None
         if rest and type(rest[0]) in (TimeDifference, FrequencyDifference):

@@ -48,7 +48,7 @@ class Scope:
             start = self.value(written := self.blueprint.starts[name])
             if not np.isfinite(start).all():
                 raise self.blueprint.places.error(written.path, "a start must be finite.")
-            self._variables[name] = start if start.ndim else np.full_like(self.input, start)
+            self._variables[name] = start if start.ndim else np.full(self.input.shape, start)
         return self._variables[name]
 
     def update(self, variables: dict[str, np.ndarray]) -> None:

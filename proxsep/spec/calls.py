@@ -27,6 +27,7 @@ class Call:
     given: dict[str, Any]  # the arguments as the spec has them
     path: KeyPath
     framings: Framings
+    is_object: bool = False  # a pylops or pyproximal object, not a name
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +47,13 @@ def uses_stft(call: Call) -> bool:
 def make_call(kind: Kind, written: Any, path: KeyPath, framings: Framings, places: Places) -> Call:
     """`written` is `name`, `{name: {arguments}}`, or a pylops or pyproximal object."""
     if (component := _wrap_object(kind, written)) is not None:
-        return Call(component, {}, {}, path, framings)
+        return Call(component, {}, {}, path, framings, is_object=True)
     if isinstance(written, str):
         written = {written: None}
     if not isinstance(written, dict) or len(written) != 1:
         message = f"expected one {kind}, as `name` or `name: {{arguments}}`, not {written!r:.80}."
+        if kind == "operator" and isinstance(written, np.ndarray):
+            message = "expected an operator. A matrix needs pylops.MatrixMult."
         raise places.error(path, message)
     [(name, given)] = written.items()
     try:
