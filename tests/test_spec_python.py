@@ -126,6 +126,21 @@ def test_dotted_settings_reach_any_key_and_leave_the_original_alone():
     assert spec == load_spec("hpss-paper")
 
 
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda spec: spec.params.update(lam=9),
+        lambda spec: spec.terms.pop("steady_tones"),
+        lambda spec: spec.terms["sparse_hits"].through.append("time_difference"),
+    ],
+)
+def test_an_edit_in_place_is_refused_and_not_ignored(edit):
+    spec = paper()
+    edit(spec)
+    with pytest.raises(SpecError, match=r"cannot be edited\. Use with_params"):
+        proxsep.run(spec, AUDIO, 8000)
+
+
 def test_an_unset_hop_keeps_the_overlap():
     spec = paper(stft={"overlap": 0.5})
     assert spec.with_params({"stft.hop": None}) == spec

@@ -42,16 +42,17 @@ class Spec(SpecFields):
     """
 
     _document: Document = PrivateAttr()
+    _as_made: dict[KeyPath, Any] = PrivateAttr()
 
     def __init__(self, /, **fields: Any) -> None:
         parent = fields.pop("extends", None)
-        parent = parent._document if isinstance(parent, Spec) else parent
+        parent = _unedited(parent)._document if isinstance(parent, Spec) else parent
         document = extend(Document({**_plain(fields, ()), "extends": parent}))
         try:
             BaseModel.__init__(self, **document.data)
         except ValidationError as error:
             raise readable(error, SpecFields, document.places) from None
-        self._document = document
+        self._document, self._as_made = document, dict(leaves(_plain(self, ())))
         refuse_idle_overrides(document, blueprint(self))
 
     @classmethod
@@ -81,7 +82,7 @@ class Spec(SpecFields):
 
     def to_dict(self) -> dict[str, Any]:
         """The spec as plain data, with what it extends merged in."""
-        data = _plain({**self._document.data, "version": VERSION}, ())
+        data = _plain({**_unedited(self)._document.data, "version": VERSION}, ())
         return {key: data[key] for key in SpecFields.model_fields if data.get(key, {}) != {}}
 
     def to_yaml(self) -> str:
@@ -115,7 +116,7 @@ class Spec(SpecFields):
 def load_spec(spec: SpecLike) -> Spec:
     """A spec from its installed name, a YAML or JSON file, a run.json, or a mapping of keys."""
     if isinstance(spec, Spec):
-        return spec
+        return _unedited(spec)
     if isinstance(spec, Mapping):
         return Spec(**{str(key): value for key, value in spec.items()})
     if not isinstance(spec, str | os.PathLike):
@@ -139,6 +140,17 @@ def python_objects(data: dict[str, Any]) -> list[KeyPath]:
     """Where a spec holds something that is not plain data."""
     plain = (str, int, float, list, dict, type(None))
     return [path for path, value in leaves(data) if not isinstance(value, plain)]
+
+
+def _unedited(spec: Spec) -> Spec:
+    """pydantic freezes the fields but not the dicts in them, where an edit would be ignored."""
+    then, now = spec._as_made, dict(leaves(_plain(spec, ())))
+    for path in now | then:
+        old, new = then.get(path), now.get(path)
+        if old is not new and (isinstance(new, np.ndarray) or repr(old) != repr(new)):
+            message = "a Spec cannot be edited. Use with_params, or Spec(extends=spec, ...)."
+            raise Places().error(path, message)
+    return spec
 
 
 def _comparable(spec: Spec) -> dict[KeyPath, Any]:
