@@ -1,0 +1,95 @@
+"""How loud a signal is around each entry of a spectrogram, and where it stands out in time."""
+
+import math
+
+import numpy as np
+import scipy.signal
+
+from proxsep.arguments import Seconds, Signal
+from proxsep.operators import STFT
+from proxsep.registry import register
+from proxsep.threads import blockwise
+
+_FLOOR = 1e-7  # added to every power: 70 dB below the solver's level, and far above rounding
+_BAND_KNEE = 200.0  # hertz; bands are evenly spaced below it, and in equal ratios above
+_BAND_STEP = 0.25  # in log(1 + f / knee): about a third of an octave
+_CONTRAST_BANDS = 14  # up to 5 kHz, so that the sample rate does not matter
+_WIDE = 64  # bins, from which on whole frames are smoothed faster than one bin at a time
+
+
+@register("estimator")
+def envelope(
+    stft: STFT,
+    *,
+    of: Signal,
+    past: Seconds = 0.0,
+    future: Seconds = 0.0,
+    bands: bool = False,
+    power: float = 1.0,
+) -> np.ndarray:
+    """The amplitude of a signal around each frame and bin, raised to a power.
+
+    |STFT|² is summed over the channels and averaged over time, with weights that fade
+    exponentially into the `past` and the `future` with those time constants. `bands` also averages
+    it over about a third of an octave. The result is positive, and shaped (1, frames, bins).
+    """
+    if not bands:
+        energy = _smooth(stft, blockwise(_energy, stft.apply(of)), past, future)
+        return blockwise(lambda block: np.exp(power / 2 * np.log(block + _FLOOR)), energy)
+    triangles = _triangles(stft, of.dtype)
+    energy = _smooth(stft, _band_energy(stft, of, triangles), past, future)
+    logarithm = power / 2 * np.log(energy + _FLOOR)
+    return np.exp(spread := logarithm @ triangles, out=spread)
+
+
+@register("estimator")
+def contrast(
+    stft: STFT, *, of: Signal, past: Seconds = 0.0, future: Seconds = 0.0, power: float = 1.0
+) -> np.ndarray:
+    """How many times louder each frame is than its surroundings, raised to a power.
+
+    It is the ratio of two `envelope`s in bands, without and with `past` and `future`, as a
+    geometric mean over the bands up to 5 kHz. So only what happens in many bands at once counts,
+    and with `past` alone it is an onset strength. The result is shaped (1, frames, 1).
+    """
+    energy = _band_energy(stft, of, _triangles(stft, of.dtype)[:_CONTRAST_BANDS])
+    ratio = (energy + _FLOOR) / (_smooth(stft, energy, past, future) + _FLOOR)
+    return np.exp(power / 2 * np.log(ratio).mean(axis=-1, keepdims=True))
+
+
+def _energy(spectra: np.ndarray) -> np.ndarray:
+    return np.square(np.abs(spectra)).sum(axis=0, keepdims=True)
+
+
+def _triangles(stft: STFT, dtype: np.dtype) -> np.ndarray:
+    """Overlapping bands, shaped (bands, bins), that add up to one in every bin."""
+    position = np.log1p(stft.frequencies / _BAND_KNEE) / _BAND_STEP
+    centres = np.arange(math.ceil(position[-1]) + 1)
+    triangles = np.maximum(0, 1 - np.abs(position - centres[:, None]))
+    return triangles[triangles.any(axis=1)].astype(dtype)
+
+
+def _band_energy(stft: STFT, signal: np.ndarray, triangles: np.ndarray) -> np.ndarray:
+    """The mean of |STFT|² in each band, shaped (1, frames, bands)."""
+    used = np.flatnonzero(triangles.any(axis=0))[-1] + 1
+    means = np.ascontiguousarray((triangles / triangles.sum(axis=1, keepdims=True)).T[:used])
+    return blockwise(lambda spectra: _energy(spectra) @ means, stft.apply(signal)[..., :used])
+
+
+def _smooth(stft: STFT, energy: np.ndarray, past: float, future: float) -> np.ndarray:
+    """A one-pole filter run forwards over the frames, and then one run backwards."""
+    smoothed = energy.copy() if past or future else energy
+    for seconds, frames in ((past, smoothed[0]), (future, smoothed[0, ::-1])):
+        if seconds:
+            _decay(frames, math.exp(-stft.hop / stft.rate / seconds))
+    return smoothed
+
+
+def _decay(frames: np.ndarray, keep: float) -> None:
+    """y[t] = keep·y[t − 1] + (1 − keep)·x[t], in place."""
+    if frames.shape[1] < _WIDE:
+        frames[:] = scipy.signal.lfilter([1 - keep], [1, -keep], frames, axis=0)
+        return
+    frames *= 1 - keep
+    for t in range(1, len(frames)):
+        frames[t] += keep * frames[t - 1]

@@ -1,0 +1,53 @@
+"""Weights put together from parts: a curve over frequency, and products."""
+
+import functools
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from proxsep.arguments import Array, Hertz
+from proxsep.errors import UsageError
+from proxsep.operators import STFT
+from proxsep.registry import register
+from proxsep.threads import blockwise
+
+Decibels = Annotated[float, Field(ge=-120, le=120)]
+
+
+@register("estimator")
+def frequency_curve(
+    stft: STFT, *, decibels: Annotated[list[tuple[Hertz, Decibels]], Field(min_length=1)]
+) -> np.ndarray:
+    """One gain per bin, from a list of [frequency, decibels] points.
+
+    The points are joined by straight lines over the logarithm of frequency, and the curve is flat
+    beyond the first and the last.
+    """
+    frequencies, gains = np.array(decibels).T
+    if frequencies[0] <= 0 or (np.diff(frequencies) <= 0).any():
+        raise UsageError(f"the frequencies must be above 0 and rise, not {frequencies.tolist()}.")
+    position = np.log(np.maximum(stft.frequencies, frequencies[0]))
+    return 10 ** (np.interp(position, np.log(frequencies), gains) / 20)
+
+
+@register("estimator")
+def product(
+    *, of: Annotated[list[Array], Field(min_length=1)], decibels: Decibels = 0.0
+) -> np.ndarray:
+    """The product of some arrays, entry by entry, and of a gain in decibels. They broadcast."""
+    try:
+        shape = np.broadcast_shapes(*(factor.shape for factor in of))
+    except ValueError:
+        shapes = ", ".join(str(factor.shape) for factor in of)
+        raise UsageError(
+            f"arrays of the shapes {shapes} cannot be multiplied. Give them the same stft."
+        ) from None
+    gain = 10 ** (decibels / 20)
+
+    def multiply(*factors: np.ndarray) -> np.ndarray:
+        return functools.reduce(np.multiply, factors[1:], factors[0] * gain)
+
+    if len(shape) < 3:
+        return multiply(*of)
+    return blockwise(multiply, *(np.broadcast_to(factor, shape) for factor in of))

@@ -1,0 +1,34 @@
+"""A soft mask made from estimates of the sources."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from proxsep.arguments import Positive, Signal
+from proxsep.operators import STFT
+from proxsep.registry import register
+from proxsep.threads import blockwise
+
+
+@register("estimator")
+def wiener(
+    stft: STFT,
+    *,
+    of: Signal,
+    keep: Signal,
+    favor: Positive = 1.0,
+    blend: Annotated[float, Field(ge=0, le=1)] = 1.0,
+) -> np.ndarray:
+    """The part of a mixture that resembles `keep`, by a Wiener mask.
+
+    With X and K the STFTs of `of` and `keep`, the mask is favor·|K|² / (favor·|K|² + |X − K|²).
+    The result is `blend` times the masked mixture plus (1 − `blend`) times `keep`.
+    """
+
+    def masked(mixture: np.ndarray, kept: np.ndarray) -> np.ndarray:
+        own, other = favor * np.abs(kept) ** 2, np.abs(mixture - kept) ** 2
+        return mixture * (own / (own + other + np.finfo(own.dtype).tiny))
+
+    filtered = stft.apply_adjoint(blockwise(masked, stft.apply(of), stft.apply(keep)))
+    return blend * filtered + (1 - blend) * keep
