@@ -45,6 +45,11 @@ def run(name, audio, rate=RATE, params=None, **options):
     return proxsep.run(spec, audio, rate, params=params, inputs=inputs, **options)
 
 
+def two_rounds(name):
+    """Each refresh amplifies rounding, in either plan. One is enough to try the refreshing."""
+    return {"solver.rounds": 2} if proxsep.load_spec(name).solver.rounds not in (1, 2) else None
+
+
 def assert_sound(result, audio):
     for stem in result.values():
         assert (stem.shape, stem.dtype) == (audio.shape, audio.dtype)
@@ -77,7 +82,7 @@ def test_any_usual_rate(name, rate):
 @every_spec
 def test_scaling_the_input_scales_the_outputs(name):
     audio = DAMAGED.astype(float)
-    loud, quiet = run(name, audio), run(name, 0.001 * audio)
+    loud, quiet = (run(name, gain * audio, params=two_rounds(name)) for gain in (1, 0.001))
     for output in loud:
         assert relative_error(1000 * quiet[output], loud[output]) < 1e-4
 
@@ -85,9 +90,9 @@ def test_scaling_the_input_scales_the_outputs(name):
 @every_spec
 def test_both_plans_agree(name):
     audio = DAMAGED.astype(float)
-    fast, literal = run(name, audio), run(name, audio, plan="literal")
+    fast, literal = (run(name, audio, params=two_rounds(name), plan=p) for p in ("fast", "literal"))
     for output in fast:
-        assert np.linalg.norm(fast[output] - literal[output]) < 2e-3 * np.linalg.norm(audio)
+        assert np.linalg.norm(fast[output] - literal[output]) < 2e-4 * np.linalg.norm(audio)
 
 
 @every_spec
