@@ -33,6 +33,17 @@ def instantaneous_frequency(stft: STFT, signal: np.ndarray) -> np.ndarray:
     return blockwise(frequency, stft.with_window(slope[1:-1]).apply(signal), stft.apply(signal))
 
 
+def measured_advance(stft: STFT, signal: np.ndarray) -> np.ndarray:
+    """The angle of X[t + 1, k]·conj(X[t, k]), and 0 in the last frame."""
+    spectra = stft.apply(signal)
+    advance = np.zeros(spectra.shape, spectra.real.dtype)
+    if stft.frames > 1:
+        advance[..., :-1, :] = blockwise(
+            lambda now, then: np.angle(then * now.conj()), spectra[..., :-1, :], spectra[..., 1:, :]
+        )
+    return advance
+
+
 def group_delay(stft: STFT, signal: np.ndarray) -> np.ndarray:
     """d[t, k] = Re(STFT with n·g / STFT with g): where a bin's energy lies in its frame.
 
@@ -132,14 +143,17 @@ def ipc_stft(
     dtype: DTypeLike,
     *,
     frequency_from: Signal,
-    advance: Literal["first", "mean"] = "first",
-) -> IPCSTFT:
+    advance: Literal["first", "mean", "measured"] = "first",
+) -> PhaseCorrectedSTFT:
     """The STFT, turned by the instantaneous frequency of a signal so that its tones are flat
     along time.
 
-    `advance` takes the frequency of the first of each two frames, or their mean.
+    `advance` takes the frequency of the first of each two frames, or their mean, or is "measured"
+    as the difference of their phases. Then only that signal's changes of amplitude remain.
     """
     check_signal(stft, shape, dtype)
+    if advance == "measured":
+        return PhaseCorrectedSTFT(stft, measured_advance(stft, frequency_from), axis=-2)
     return IPCSTFT(stft, instantaneous_frequency(stft, frequency_from), advance=advance)
 
 

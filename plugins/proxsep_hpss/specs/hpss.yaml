@@ -6,24 +6,24 @@ params:
 
 stft: {window: hann, length: 93 ms, overlap: 0.75}
 
+# In each term the powers of the envelopes add up to 1, so loud and quiet sounds split alike.
 estimates:
   guess:
     median_hpss: {of: input, frames: 17, bins: 31}
-  level:          # both costs grow with the level nearby, so loud and quiet passages split alike
-    envelope: {of: input, bands: true, past: 90 ms, future: 70 ms}
+  level:
+    envelope: {of: input, bands: true, past: 70 ms, future: 60 ms}
   unlike_a_hit:
     stft: &short {window: cosine, length: 23 ms, overlap: 0.5}
     product:
       of:
-        - envelope: {of: input, power: 1.5}                                # a peak in its band,
-        - envelope: {of: input, bands: true, future: 70 ms, power: 1.5}    # or a sound that lasts,
-        - envelope: {of: input, bands: true, power: -1.2}                  # against the band now
+        - envelope: {of: input, power: 1.6}                                # a peak in its band,
+        - envelope: {of: input, bands: true, future: 50 ms, power: 1.6}    # or a sound that lasts,
+        - envelope: {of: input, bands: true, power: -1.4}                  # against the band now
         - frequency_curve:        # kicks and cymbals lie at the ends, voices and chords between
-            decibels: [[40 Hz, -27], [160 Hz, -6], [1.3 kHz, 0], [5 kHz, -5], [16 kHz, -15]]
-
-  closing:
+            decibels: [[40 Hz, -26], [120 Hz, -10], [1.3 kHz, -1], [5 kHz, -7], [16 kHz, -30]]
+  masked:
     stft: {length: 46 ms}
-    wiener: {of: input, keep: harmonic, favor: 2.5, blend: 0.7}
+    wiener: {of: input, keep: harmonic, favor: 2, blend: 0.65}
 
 variables:
   harmonic: {start: guess.harmonic}
@@ -33,10 +33,10 @@ constraints:
   reconstruction: {sum: [harmonic, percussive], equals: input}
 
 terms:
-  steady_tones:   # tones seldom change
+  steady_tones:   # the amplitude of a tone seldom changes
     of: harmonic
     through:
-      - ipc_stft: {frequency_from: harmonic, advance: mean}
+      - ipc_stft: {frequency_from: harmonic, advance: measured}
       - time_difference
     prior:
       l21:
@@ -44,8 +44,8 @@ terms:
         weights:
           product:
             decibels: $balance
-            of:
-              - contrast: {of: percussive, past: 70 ms, future: 45 ms, power: -0.8}  # but on a beat
+            of:   # cheaper on a beat, where notes begin and end
+              - contrast: {of: percussive, past: 70 ms, future: 30 ms, power: -0.8}
               - level
   sparse_hits:    # hits are few
     of: percussive
@@ -59,12 +59,10 @@ terms:
         weights:
           product:
             of:   # cheaper where the last round found a hit in many bands, and in its decay
-              - contrast: {of: percussive, past: 130 ms, future: 40 ms, power: -0.8}
-              - envelope: {of: percussive, bands: true, past: 30 ms, power: -0.8}
+              - contrast: {of: percussive, past: 120 ms, future: 30 ms, power: -0.8}
+              - envelope: {of: percussive, bands: true, past: 40 ms, power: -0.8}
               - unlike_a_hit
 
 solver: {rounds: 4, iterations: 5, primal_step: 0.25, relaxation: 1.9}
 
-outputs:
-  harmonic: closing
-  percussive: remainder
+outputs: {harmonic: masked, percussive: remainder}
