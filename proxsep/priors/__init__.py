@@ -2,7 +2,12 @@
 
 from proxsep.priors.base import Prior
 from proxsep.priors.coupling import SumTo
-from proxsep.priors.entrywise import L1, HalfSquaredL2
-from proxsep.priors.grouped import L21
+from proxsep.priors.entrywise import L1, HalfSquaredL2, Huber
+from proxsep.priors.grouped import L21, SparseGroup
+from proxsep.priors.indicators import Agreement, Box, L2Ball
+from proxsep.priors.norms import L2, Nuclear
 
-__all__ = ["L1", "L21", "HalfSquaredL2", "Prior", "SumTo"]
+__all__ = [
+    "L1", "L2", "L21", "Agreement", "Box", "HalfSquaredL2", "Huber", "L2Ball", "Nuclear", "Prior",
+    "SparseGroup", "SumTo",
+]  # fmt: skip

@@ -3,7 +3,7 @@
 import numpy as np
 import pyproximal
 
-from proxsep.arguments import Weights, check_weights
+from proxsep.arguments import Positive, Weights, check_weights
 from proxsep.operators.base import Shape, as_shape, check_fits, in_precision_of
 from proxsep.priors.base import Prior
 from proxsep.registry import register
@@ -58,3 +58,32 @@ class HalfSquaredL2(Entrywise):
     def grad(self, x: np.ndarray) -> np.ndarray:
         entries, weights = self._unflatten(x)
         return (weights * entries).reshape(x.shape)
+
+
+@register("prior", formula=r"\mathrm{huber}(#)")
+class Huber(Entrywise):
+    """Σ w·h(|x|), where h is quadratic up to `alpha`, x²/2α, and then linear, |x| − α/2."""
+
+    # pyproximal.Huber.prox switches branch at α. The right place is α + τ·w.
+
+    def __init__(
+        self, shape: int | Shape, *, alpha: Positive = 1.0, weights: Weights = 1.0
+    ) -> None:
+        super().__init__(shape, weights=weights)
+        self.alpha, self.lipschitz = float(alpha), float(self.weights.max()) / alpha
+
+    def __call__(self, x: np.ndarray) -> float:
+        entries, weights = self._unflatten(x)
+        inner = np.minimum(size := np.abs(entries), self.alpha)
+        return float(np.sum(weights * (inner**2 / (2 * self.alpha) + size - inner), dtype=float))
+
+    def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
+        entries, weights = self._unflatten(x)
+        pull = float(tau) * weights
+        return (entries * (1 - pull / np.maximum(np.abs(entries), self.alpha + pull))).reshape(
+            x.shape
+        )
+
+    def grad(self, x: np.ndarray) -> np.ndarray:
+        entries, weights = self._unflatten(x)
+        return (weights * entries / np.maximum(np.abs(entries), self.alpha)).reshape(x.shape)

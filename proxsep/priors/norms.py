@@ -1,0 +1,52 @@
+"""Norms of all the data together."""
+
+import numpy as np
+import pyproximal
+
+from proxsep.arguments import Weights, check_weights
+from proxsep.errors import UsageError
+from proxsep.operators.base import Shape, as_shape, in_precision_of
+from proxsep.priors.base import Prior
+from proxsep.registry import register
+
+
+@register("prior", "l2", formula=r"\|#\|_2")
+class L2(Prior):
+    """‖x‖, not squared. Weights per entry have no closed form here: use `weighting` for them."""
+
+    convex = supports_complex = True
+    local = False
+
+    def __call__(self, x: np.ndarray) -> float:
+        return float(np.linalg.norm(x))
+
+    def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
+        return pyproximal.Euclidean().prox(x, float(tau)).astype(x.dtype, copy=False)
+
+
+@register("prior", formula=r"\|#\|_{*}")
+class Nuclear(Prior):
+    """Σ w·(singular values) of each channel's spectrogram: few spectra explain all its frames.
+
+    `weights` is one number, or one for each channel.
+    """
+
+    # pyproximal.Nuclear transposes without conjugating, so that j·I has the value 0.
+
+    convex = supports_complex = True
+    local = False
+
+    def __init__(self, shape: Shape, *, weights: Weights = 1.0) -> None:
+        check_weights(weights)
+        self.shape, self.weights = (1, *as_shape(shape))[-3:], np.reshape(weights, (-1, 1))
+        if len(self.shape) < 3 or len(self.weights) not in (1, self.shape[0]):
+            raise UsageError(f"it takes matrices and a weight for each, not data of shape {shape}.")
+
+    def __call__(self, x: np.ndarray) -> float:
+        return float(np.sum(self.weights * np.linalg.svd(x.reshape(self.shape), compute_uv=False)))
+
+    def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
+        left, values, right = np.linalg.svd(x.reshape(self.shape), full_matrices=False)
+        kept = np.maximum(values - float(tau) * in_precision_of(x, self.weights), 0)
+        rank = np.count_nonzero(kept, axis=1).max()
+        return ((left[..., :rank] * kept[:, None, :rank]) @ right[:, :rank]).reshape(x.shape)
