@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import proxsep
+from proxsep_hpss import masks as masks
 from proxsep_hpss import median as median
 from proxsep_hpss.api import hpss
 

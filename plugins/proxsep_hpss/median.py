@@ -1,8 +1,9 @@
 """Separation by median filtering (D. FitzGerald, DAFx 2010)."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 import proxsep
 from proxsep import Bins, Frames, Positive, Signal
@@ -15,11 +16,13 @@ class Stems(NamedTuple):
     percussive: np.ndarray
 
 
-def medians(stft: STFT, spectrogram: np.ndarray, frames: int, bins: int) -> Stems:
-    """The magnitude, median-filtered along time and along frequency."""
-    # A tight STFT scales DC and Nyquist differently, which would bias the medians near them.
+def flat_magnitude(stft: STFT, spectrogram: np.ndarray) -> np.ndarray:
+    """|X|, without the smaller scale of DC and Nyquist, which would bias what lies near them."""
     flatten = (stft.bin_scale.max() / stft.bin_scale).astype(spectrogram.real.dtype)
-    magnitude = proxsep.blockwise(lambda spectra: np.abs(spectra) * flatten, spectrogram)
+    return proxsep.blockwise(lambda spectra: np.abs(spectra) * flatten, spectrogram)
+
+
+def medians(magnitude: np.ndarray, frames: int, bins: int) -> Stems:
     return Stems(
         sliding_median(magnitude, frames, axis=-2), sliding_median(magnitude, bins, axis=-1)
     )
@@ -34,14 +37,30 @@ def soft_mask(own: np.ndarray, other: np.ndarray, power: float) -> np.ndarray:
 
 @proxsep.register("estimator")
 def median_hpss(
-    stft: STFT, *, of: Signal, frames: Frames = 17, bins: Bins = 17, power: Positive = 2.0
+    stft: STFT,
+    *,
+    of: Signal,
+    frames: Frames = 17,
+    bins: Bins = 17,
+    power: Positive = 2.0,
+    repeats: Annotated[int, Field(ge=1)] = 1,
 ) -> Stems:
-    """Harmonic and percussive signals, by a soft mask of the medians along time and frequency."""
+    """Harmonic and percussive signals, by a soft mask of the medians along time and frequency.
+
+    With `repeats`, each median is taken again from its own masked share. That is kernel additive
+    modelling, since the median of a power is the power of the median.
+    """
     spectrogram = stft.apply(of)
-    masked = proxsep.blockwise(
-        lambda spectra, steady, broad: spectra * soft_mask(steady, broad, power),
-        spectrogram,
-        *medians(stft, spectrogram, frames, bins),
-    )
-    harmonic = stft.apply_adjoint(masked)
+    magnitude = flat_magnitude(stft, spectrogram)
+
+    def share(whole: np.ndarray, own: np.ndarray, other: np.ndarray) -> np.ndarray:
+        return whole * soft_mask(own, other, power)
+
+    steady, broad = medians(magnitude, frames, bins)
+    for _ in range(repeats - 1):
+        steady, broad = (
+            sliding_median(proxsep.blockwise(share, magnitude, steady, broad), frames, axis=-2),
+            sliding_median(proxsep.blockwise(share, magnitude, broad, steady), bins, axis=-1),
+        )
+    harmonic = stft.apply_adjoint(proxsep.blockwise(share, spectrogram, steady, broad))
     return Stems(harmonic, of - harmonic)

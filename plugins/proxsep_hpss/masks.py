@@ -1,0 +1,55 @@
+"""The binary masks of the baseline methods."""
+
+from typing import Annotated
+
+import numpy as np
+import scipy.ndimage
+from pydantic import Field
+
+import proxsep
+from proxsep import Array, Bins, Frames, Positive, Signal
+from proxsep.operators import STFT
+from proxsep_hpss.median import Stems, flat_magnitude, medians
+
+
+@proxsep.register("estimator")
+def compressed_power(stft: STFT, *, of: Signal, gamma: Positive) -> np.ndarray:
+    """The power spectrogram raised to γ."""
+    return flat_magnitude(stft, stft.apply(of)) ** (2 * gamma)
+
+
+@proxsep.register("estimator")
+def binary_mask(stft: STFT, *, of: Signal, where: Array, above: Array) -> np.ndarray:
+    """The part of a signal in the bins where one spectrogram is at least another."""
+    return stft.apply_adjoint(stft.apply(of) * (where >= above))
+
+
+@proxsep.register("estimator")
+def median_margin(
+    stft: STFT, *, of: Signal, frames: Frames, bins: Bins, beta: Annotated[float, Field(ge=1)]
+) -> Stems:
+    """The bins in which the median along time, or along frequency, is β times the other."""
+    spectrogram = stft.apply(of)
+    steady, broad = medians(flat_magnitude(stft, spectrogram), frames, bins)
+    masks = (steady > beta * broad, broad >= beta * steady)
+    return Stems(*(stft.apply_adjoint(spectrogram * mask) for mask in masks))
+
+
+@proxsep.register("estimator")
+def tonal_peaks(stft: STFT, *, of: Signal, lobe: Annotated[int, Field(ge=0, le=99)]) -> np.ndarray:
+    """The spectral peaks whose phase advances as that of a tone within their bin would.
+
+    Each is kept with `lobe` bins on either side.
+    """
+    spectrogram = stft.apply(of)
+    per_bin = 2 * np.pi * stft.hop / stft.length  # the advance of phase, per bin of frequency
+    expected = np.exp(1j * per_bin * np.arange(stft.bins)).astype(spectrogram.dtype)
+
+    def keep(now: np.ndarray, before: np.ndarray) -> np.ndarray:
+        size = np.abs(now)
+        peak = size == scipy.ndimage.maximum_filter1d(size, 3)
+        tonal = np.abs(np.angle(now * np.conj(before * expected))) <= per_bin / 2
+        return now * scipy.ndimage.maximum_filter1d(peak & tonal, 2 * lobe + 1)
+
+    earlier = np.concatenate([spectrogram[:, :1], spectrogram[:, :-1]], axis=1)
+    return stft.apply_adjoint(proxsep.blockwise(keep, spectrogram, earlier))
