@@ -1,0 +1,33 @@
+version: 1
+description: Fill short gaps. All other samples stay exactly as they are.
+
+params:
+  gaps: []        # such as [[1.2 s, 1.205 s], [3, 3.01]]; by default, short runs of exact zeros
+
+stft: {window: hann, length: 186 ms, overlap: 0.75}
+
+estimates:
+  known:
+    outside_gaps: {of: input, gaps: $gaps}
+
+context: 3 s
+
+variables:
+  restored:
+    start: {product: {of: [input, known]}}
+
+constraints:
+  consistent:
+    of: restored
+    prior: {agreement: {to: input, where: known}}
+
+terms:
+  sparse:         # cheap where the last round found energy, so that tones carry on through a gap
+    of: restored
+    through: [stft]
+    prior:
+      l1:
+        weights:
+          envelope: {of: restored, past: 300 ms, future: 300 ms, power: -0.7}
+
+solver: {rounds: 5, iterations: 20, primal_step: 1, relaxation: 1.8}
