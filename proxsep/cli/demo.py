@@ -12,7 +12,8 @@ from proxsep.cli.running import outcome
 from proxsep.cli.terminal import progress_bar, show
 from proxsep.demo import demo_piece
 from proxsep.errors import UsageError
-from proxsep.evaluation.metrics import bss_eval, snr
+from proxsep.evaluation.tables import aligned, cell
+from proxsep.evaluation.trials import METRICS, STEMS, Scores, score
 from proxsep.jobs.job import REPORT_NAME, Job, run_job
 from proxsep.result import Result
 from proxsep.spec.spec import blueprint
@@ -25,23 +26,19 @@ def demo(options: Namespace) -> int:
     spec, truth = spec_from(options), demo_piece(rate=_RATE)
     if spec.inputs or not truth.keys() <= set(blueprint(spec).output_names):
         raise UsageError(f"the demo takes a spec that makes {' and '.join(truth)} from the input.")
-    scores: dict[str, dict[str, float]] = {}
+    scores: Scores = {}
 
-    def score(result: Result) -> dict[str, dict[str, float]]:
-        found = bss_eval(np.array(list(truth.values())), np.array([result[s][0] for s in truth]))
-        for row, stem in enumerate(truth):
-            scores[stem] = {"SDR": found.sdr[row], "SIR": found.sir[row], "SAR": found.sar[row]}
-            scores[stem]["SNR"] = snr(truth[stem], result[stem][0])
+    def judge(result: Result) -> Scores:
+        estimates = np.array([result[stem][0] for stem in STEMS])
+        scores.update(score(np.array([truth[stem] for stem in STEMS]), estimates))
         return scores
 
     mixture, folder = options.output / f"{_NAME}.wav", options.output / _NAME
     _save(mixture, np.sum(list(truth.values()), axis=0))
     with progress_bar(spec.name) as progress:
-        record = run_job(Job(spec, mixture, folder, report=True, overwrite=True), progress, score)
+        record = run_job(Job(spec, mixture, folder, report=True, overwrite=True), progress, judge)
     show(f"{spec.name} on {mixture}, scored against its true stems (dB, higher is better):\n")
-    show(" " * 12 + "".join(f"{metric:>7}" for metric in next(iter(scores.values()))))
-    for stem, row in scores.items():
-        show(f"{stem:12}" + "".join(f"{value:7.1f}" for value in row.values()))
+    show(aligned([["", *METRICS], *([s, *map(cell, scores[s].values())] for s in STEMS)]))
     show(f"\n{folder}: {outcome(record)}\nOpen {folder / REPORT_NAME} to see and hear the result.")
     return 0
 

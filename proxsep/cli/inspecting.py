@@ -15,9 +15,9 @@ from proxsep.spec.settings import parse_setting
 from proxsep.spec.spec import Spec, blueprint, load_spec
 
 
-def spec_from(options: Namespace) -> Spec:
-    """SPEC with every --set applied."""
-    return load_spec(options.spec).with_params(dict(map(parse_setting, options.set)))
+def spec_from(options: Namespace, name: str | None = None) -> Spec:
+    """SPEC, or the spec called `name`, with every --set applied."""
+    return load_spec(name or options.spec).with_params(dict(map(parse_setting, options.set)))
 
 
 def _one_second(options: Namespace) -> tuple[int, int]:

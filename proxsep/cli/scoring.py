@@ -1,0 +1,142 @@
+"""`proxsep evaluate` and `proxsep sweep`."""
+
+import traceback
+from argparse import Namespace
+from pathlib import Path
+
+from proxsep import report
+from proxsep.audio.atomic import atomic_file
+from proxsep.cli.inspecting import spec_from
+from proxsep.cli.terminal import describe, exit_status, progress_bar, say, show
+from proxsep.errors import UsageError
+from proxsep.evaluation import sweep as grids
+from proxsep.evaluation import tables
+from proxsep.evaluation.songs import find_songs
+from proxsep.evaluation.store import Store, as_json, read_json, write_text
+from proxsep.evaluation.tables import Scoreboard
+from proxsep.evaluation.trials import ORACLE, Conditions, Method, Outcome, Trial, run_trial
+from proxsep.jobs.workers import run_tasks
+
+_PAPER_TABLE = ("hpss-ono", "hpss-median", "hpss-kam", "hpss-phase-mask", "hpss-paper", ORACLE)
+_SONGS_TO_HEAR, _SECONDS_TO_HEAR = 3, 10
+
+
+def evaluate(options: Namespace) -> int:
+    names = dict.fromkeys(options.spec or (*_PAPER_TABLE, "hpss"))
+    methods = [Method(name, spec_from(options, name), name == ORACLE) for name in names]
+    folder = options.output or (Path("evaluation") if options.report else None)
+    for path in filter(None, (options.csv, options.json)):
+        if path.exists() and not (options.overwrite or _holds_scores(path)):
+            raise UsageError(f"'{path}' exists and holds no scores. Add --overwrite to replace it.")
+    trials = _trials(options, methods)
+    store = Store(folder) if folder else None
+    if store:
+        store.claim(
+            trials, ["scores.csv", "scores.json", "report.html"], overwrite=options.overwrite
+        )
+    board, status = _score(trials, methods, store, options)
+    show(board.as_text())
+    for path in filter(None, (options.csv, folder and folder / "scores.csv")):
+        write_text(path, board.as_csv())
+    for path in filter(None, (options.json, folder and folder / "scores.json")):
+        write_text(path, as_json(board.as_data()))
+    if folder and options.report:
+        write_text(folder / "report.html", _comparison(trials, board))
+        say(f"Open {folder / 'report.html'} to compare them.")
+    return status
+
+
+def sweep(options: Namespace) -> int:
+    base, grid = spec_from(options), grids.parse_grid(options.grid)
+    for name in grid.keys() & {text.partition("=")[0].strip() for text in options.set}:
+        raise UsageError(f"'{name}' is in both --set and --grid.")
+    settings, folder = grids.settings(grid), options.output or Path("sweep")
+    methods = [
+        Method(grids.label(s), base.with_params(s), options.spec == ORACLE) for s in settings
+    ]
+    trials, store = _trials(options, methods), Store(folder)
+    files = ["sweep.csv", "sweep.json", "sweep.png", "best.yaml"]
+    store.claim(trials, files, overwrite=options.overwrite)
+    board, status = _score(trials, methods, store, options)
+
+    means = [board.mean(method.label) for method in methods]
+    scores = [tables.with_average(mean.scores)["average"][options.metric] for mean in means]
+    known = [(m, score) for m, score in zip(methods, scores, strict=True) if score is not None]
+    if not known:
+        raise UsageError("no song could be scored, so there is no best setting.")
+    # A setting that fails on a hard song must not win by that.
+    known.sort(key=lambda entry: (-board.scored(entry[0].label), -entry[1]))
+    best = known[0][0]
+    rows = [[m.label, tables.cell(score), board.mean(m.label).note] for m, score in known]
+    show(tables.aligned([["setting", f"mean {options.metric}", "scored"], *rows]))
+    table = [
+        [*setting.values(), *tables.values(mean), mean.seconds, mean.note]
+        for setting, mean in zip(settings, means, strict=True)
+    ]
+    write_text(
+        folder / "sweep.csv", tables.as_csv([[*grid, *tables.COLUMNS, "seconds", "note"], *table])
+    )
+    write_text(folder / "sweep.json", as_json({"best": best.label, **board.as_data()}))
+    with atomic_file(folder / "sweep.png") as picture:
+        picture.write_bytes(grids.plot(grid, scores, title=base.name, metric=options.metric))
+    write_text(folder / "best.yaml", best.spec.to_yaml())
+    show(f"\nThe best is {best.label}. {folder}: {', '.join(files)}")
+    return status
+
+
+def _holds_scores(path: Path) -> bool:
+    return path.is_file() and (path.read_bytes().startswith(b"song,spec,") or bool(read_json(path)))
+
+
+def _trials(options: Namespace, methods: list[Method]) -> list[Trial]:
+    if not abs(options.drums_gain) <= 100:
+        raise UsageError(f"--drums-gain takes -100 to 100 dB, not {options.drums_gain}.")
+    conditions = Conditions(options.stereo, options.drums_gain, options.start, options.duration)
+    return [Trial(song, m, conditions) for song in find_songs(options.songs) for m in methods]
+
+
+def _score(
+    trials: list[Trial], methods: list[Method], store: Store | None, options: Namespace
+) -> tuple[Scoreboard, int]:
+    """Run the trials that are not in the store. Also returns the exit status."""
+    outcomes = [store.get(trial) if store else None for trial in trials]
+    waiting = [index for index, outcome in enumerate(outcomes) if outcome is None]
+    if len(waiting) < len(trials):
+        say(f"proxsep: {len(trials) - len(waiting)} of {len(trials)} scores were finished earlier.")
+    statuses = []
+    with progress_bar(f"{len(waiting)} separations") as progress:
+        tasks = [trials[index] for index in waiting]
+        answers = run_tasks(run_trial, tasks, jobs=options.jobs, scheduler=options.scheduler)
+        for done, (index, answer) in enumerate(answers, 1):
+            progress(done / len(tasks))
+            if isinstance(answer, Exception):
+                if options.traceback:
+                    traceback.print_exception(answer)
+                statuses.append(exit_status(answer))
+                answer = Outcome(note=f"error: {describe(answer)}")
+            elif store:
+                store.put(tasks[index], answer)
+            outcomes[waiting[index]] = answer
+    board = Scoreboard(methods, trials[0].conditions, {trial.song.name: {} for trial in trials})
+    for trial, outcome in zip(trials, outcomes, strict=True):
+        board.outcomes[trial.song.name][trial.method.label] = outcome or Outcome()
+        if outcome and outcome.note:
+            say(f"proxsep: {trial.song.name}, {trial.method.label}: {outcome.note}")
+    return board, min(statuses, default=0)
+
+
+def _comparison(trials: list[Trial], board: Scoreboard) -> str:
+    """The first songs are separated once more, from their middle, to be heard."""
+    songs = {
+        name: report.Comparison(name, {}, {label: o.scores for label, o in outcomes.items()})
+        for name, outcomes in board.outcomes.items()
+    }
+    heard = [n for n, found in board.outcomes.items() if not any(o.note for o in found.values())]
+    for trial in trials:
+        if trial.song.name in heard[:_SONGS_TO_HEAR]:
+            stems, rate = trial.load()
+            first = max(0, (stems["harmonic"].shape[1] - _SECONDS_TO_HEAR * rate) // 2)
+            result = trial.separate(stems, rate, slice(first, first + _SECONDS_TO_HEAR * rate))
+            songs[trial.song.name].results[trial.method.label] = result
+    summary = {method.label: board.mean(method.label).scores for method in board.methods}
+    return report.comparison_html(list(songs.values()), summary)

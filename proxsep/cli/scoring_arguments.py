@@ -1,0 +1,48 @@
+"""The flags of `evaluate` and `sweep`."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from proxsep.cli.flags import add_command, add_spec_flags, add_worker_flags
+
+
+def add_commands(commands: Any) -> None:
+    about = "score specs on songs with true stems"
+    evaluate = add_command(commands, "evaluate", about, handler="proxsep.cli.scoring:evaluate")
+    _add_songs(evaluate, "keep the scores here, and skip those that are there")
+    evaluate.add_argument(
+        "--spec", action="append", help="may be repeated (default: the paper's table, and hpss)"
+    )
+    evaluate.add_argument("--csv", type=Path, metavar="FILE", help="write the scores as CSV")
+    evaluate.add_argument("--json", type=Path, metavar="FILE", help="write the scores as JSON")
+    evaluate.add_argument("--report", action="store_true", help="write report.html into DIR")
+
+    about = "score a grid of settings, and keep the best as a spec"
+    sweep = add_command(commands, "sweep", about, handler="proxsep.cli.scoring:sweep")
+    sweep.add_argument("spec", metavar="SPEC")
+    _add_songs(sweep, "for the table, the plot and the best spec (default: sweep)")
+    sweep.add_argument(
+        "--grid",
+        action="append",
+        required=True,
+        metavar="NAME=A,B,...",
+        help="the values of one parameter or key; may be repeated",
+    )
+    sweep.add_argument(
+        "--metric", choices=("SDR", "SIR", "SAR", "SNR"), default="SDR", help="what to maximise"
+    )
+
+
+def _add_songs(command: argparse.ArgumentParser, output: str) -> None:
+    command.add_argument("songs", type=Path, metavar="SONGS", help="a folder of songs' stems")
+    command.add_argument("-o", "--output", type=Path, metavar="DIR", help=output)
+    command.add_argument("--overwrite", action="store_true", help="replace different results")
+    add_spec_flags(command)
+    command.add_argument("--stereo", action="store_true", help="do not mix down before separating")
+    command.add_argument(
+        "--drums-gain", type=float, default=0.0, metavar="DB", help="raise the drums in the mix"
+    )
+    command.add_argument("--start", type=float, default=0.0, metavar="SECONDS")
+    command.add_argument("--duration", type=float, metavar="SECONDS")
+    add_worker_flags(command)

@@ -1,0 +1,79 @@
+"""Scores on disk, so that an interrupted command goes on where it stopped."""
+
+import hashlib
+import json
+from dataclasses import asdict
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from proxsep.audio.atomic import atomic_file
+from proxsep.errors import UsageError
+from proxsep.evaluation.trials import Outcome, Trial
+from proxsep.jobs.record import file_digest
+from proxsep.registry import plugin_files
+
+FORMAT, VERSION = "proxsep-scores", 1
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic_file(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
+
+
+def as_json(content: dict[str, Any]) -> str:
+    return json.dumps({"format": FORMAT, "version": VERSION, **content}, indent=2) + "\n"
+
+
+def read_json(path: Path) -> dict[str, Any] | None:
+    """What `as_json` wrote, or None if the file is missing or is something else."""
+    try:
+        content = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return None
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
+        return None
+    if content.get("version") != VERSION:
+        raise UsageError(f"{path} has version {content.get('version')}, and this reads {VERSION}.")
+    return content
+
+
+class Store:
+    """One small file per trial, named by a hash of all that decides its scores."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self._digest = folder, cache(file_digest)
+
+    def key(self, trial: Trial) -> str:
+        files = (*trial.song.files, *plugin_files())
+        parts = [trial.method.spec.to_dict(), asdict(trial.conditions), *map(self._hash, files)]
+        return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
+
+    def get(self, trial: Trial) -> Outcome | None:
+        found = read_json(self._path(trial))
+        return Outcome(**found["outcome"]) if found and "outcome" in found else None
+
+    def put(self, trial: Trial, outcome: Outcome) -> None:
+        names = {"song": trial.song.name, "spec": trial.method.label}
+        write_text(self._path(trial), as_json(names | {"outcome": asdict(outcome)}))
+
+    def claim(self, trials: list[Trial], files: list[str], *, overwrite: bool) -> None:
+        """Refuse to replace `files` in the folder, unless these same trials made them."""
+        keys, manifest = sorted(map(self.key, trials)), self.folder / "trials" / "list.json"
+        earlier = (read_json(manifest) or {}).get("trials")
+        taken = [name for name in files if (self.folder / name).exists()]
+        if taken and earlier != keys and not overwrite:
+            raise UsageError(
+                f"'{self.folder / taken[0]}' comes from other songs, specs or settings. Add "
+                "--overwrite to replace it, or choose another folder with -o."
+            )
+        write_text(manifest, as_json({"trials": keys}))
+
+    def _hash(self, path: Path) -> str:
+        try:
+            return self._digest(path)
+        except OSError:  # the trial itself will say what is wrong with the file
+            return ""
+
+    def _path(self, trial: Trial) -> Path:
+        return self.folder / "trials" / f"{self.key(trial)}.json"
