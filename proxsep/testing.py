@@ -65,7 +65,7 @@ def check_operator(
     y = _noise(rng, operator.shape[0], np.iscomplexobj(image))
     _check_manners(f"{name}: the forward", operator.matvec, x, same_kind=False)
     _check_manners(f"{name}: the adjoint", operator.rmatvec, y, same_kind=False)
-    linear = _close(operator.matvec(2 * x - other), 2 * image - operator.matvec(other))
+    linear = _close(operator.matvec(2 * x + other), 2 * image + operator.matvec(other))
     _require(linear, f"{name} is not linear.")
     back = operator.rmatvec(y)
     if not operator.clinear and not complex_input:

@@ -8,6 +8,7 @@ from pydantic import Field
 
 import proxsep
 from proxsep import Array, Bins, Frames, Positive, Signal
+from proxsep.estimators import sliding_median
 from proxsep.operators import STFT
 from proxsep_hpss.median import Stems, flat_magnitude, medians
 
@@ -39,7 +40,8 @@ def median_margin(
 def tonal_peaks(stft: STFT, *, of: Signal, lobe: Annotated[int, Field(ge=0, le=99)]) -> np.ndarray:
     """The spectral peaks whose phase advances as that of a tone within their bin would.
 
-    Each is kept with `lobe` bins on either side.
+    A peak is twice the median of the 17 bins around it. Each is kept with `lobe` bins on
+    either side.
     """
     spectrogram = stft.apply(of)
     per_bin = 2 * np.pi * stft.hop / stft.length  # the advance of phase, per bin of frequency
@@ -47,7 +49,8 @@ def tonal_peaks(stft: STFT, *, of: Signal, lobe: Annotated[int, Field(ge=0, le=9
 
     def keep(now: np.ndarray, before: np.ndarray) -> np.ndarray:
         size = np.abs(now)
-        peak = size == scipy.ndimage.maximum_filter1d(size, 3)
+        summit = size == scipy.ndimage.maximum_filter1d(size, 3)
+        peak = summit & (size > 2 * sliding_median(size, 17, axis=-1))
         tonal = np.abs(np.angle(now * np.conj(before * expected))) <= per_bin / 2
         return now * scipy.ndimage.maximum_filter1d(peak & tonal, 2 * lobe + 1)
 

@@ -1,6 +1,7 @@
 """Estimators that find what is wrong with a recording."""
 
 import math
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -60,8 +61,19 @@ def outside_gaps(
                 "its start and within the audio."
             )
         known[:, max(0, first - offset) : max(0, stop - offset)] = 0
+    if gaps:
+        return known
+    known = _outside_dropouts(of, rate)
+    if known.all() and of.shape[1] == total_samples:  # a clean chunk says nothing of the file
+        message = "there is no dropout to fill. Name the gaps, as in --set 'gaps=[[1.2, 1.205]]'."
+        warnings.warn(message, proxsep.ProxsepWarning, stacklevel=1)
+    return known
+
+
+def _outside_dropouts(signal: np.ndarray, rate: float) -> np.ndarray:
+    known = np.ones_like(signal)
     shortest, longest = (seconds * rate for seconds in _DROPOUT_SECONDS)
-    for channel, row in zip(of, known, strict=True) if not gaps else ():
+    for channel, row in zip(signal, known, strict=True):
         runs = np.flatnonzero(np.diff(channel == 0, prepend=False, append=False)).reshape(-1, 2)
         for first, stop in runs[np.diff(runs)[:, 0] >= shortest]:
             if stop - first <= longest and first > 0 and stop < channel.size:

@@ -27,8 +27,9 @@ def _one_second(options: Namespace) -> tuple[int, int]:
 
 
 def explain_command(options: Namespace) -> int:
-    how = {"plan": options.plan or "fast", "without": options.without or ()}
-    show(explain(spec_from(options), options.rate, shape=_one_second(options), **how))
+    spec, shape = spec_from(options), _one_second(options)
+    plan, without = options.plan, options.without or ()
+    show(explain(spec, options.rate, shape=shape, plan=plan or "fast", without=without))
     return 0
 
 

@@ -16,6 +16,7 @@ from proxsep.evaluation.store import Store, as_json, read_json, write_text
 from proxsep.evaluation.tables import Scoreboard
 from proxsep.evaluation.trials import ORACLE, Conditions, Method, Outcome, Trial, run_trial
 from proxsep.jobs.workers import run_tasks
+from proxsep.result import Result
 
 _PAPER_TABLE = ("hpss-ono", "hpss-median", "hpss-kam", "hpss-phase-mask", "hpss-paper", ORACLE)
 _SONGS_TO_HEAR, _SECONDS_TO_HEAR = 3, 10
@@ -127,16 +128,17 @@ def _score(
 
 def _comparison(trials: list[Trial], board: Scoreboard) -> str:
     """The first songs are separated once more, from their middle, to be heard."""
-    songs = {
-        name: report.Comparison(name, {}, {label: o.scores for label, o in outcomes.items()})
-        for name, outcomes in board.outcomes.items()
-    }
+    results: dict[str, dict[str, Result]] = {name: {} for name in board.outcomes}
     heard = [n for n, found in board.outcomes.items() if not any(o.note for o in found.values())]
     for trial in trials:
         if trial.song.name in heard[:_SONGS_TO_HEAR]:
             stems, rate = trial.load()
             first = max(0, (stems["harmonic"].shape[1] - _SECONDS_TO_HEAR * rate) // 2)
             result = trial.separate(stems, rate, slice(first, first + _SECONDS_TO_HEAR * rate))
-            songs[trial.song.name].results[trial.method.label] = result
+            results[trial.song.name][trial.method.label] = result
+    songs = [
+        report.Comparison(name, results[name], {label: o.scores for label, o in outcomes.items()})
+        for name, outcomes in board.outcomes.items()
+    ]
     summary = {method.label: board.mean(method.label).scores for method in board.methods}
-    return report.comparison_html(list(songs.values()), summary)
+    return report.comparison_html(songs, summary)
