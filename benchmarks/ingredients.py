@@ -19,15 +19,16 @@ CUES = "estimates.unlike_a_hit.product.of"
 TONES = "terms.steady_tones.prior.l21.weights.product.of"
 HITS = "terms.sparse_hits.prior.l21.weights.product.of"
 LONG = {"window": "hann", "length": "93 ms", "overlap": 0.75}
+HALF = {"product": {"of": ["input", 0.5]}}
 NO_MASK = {"estimates.masked.wiener.blend": 0}
 
 # A cue is taken out by turning it into the input's band level, so the powers still add up to 1.
 WITHOUT: dict[str, dict[str, Any]] = {
     "the solver and the mask, leaving the median start": {"solver.iterations": 0, **NO_MASK},
     "the solver alone": {"solver.iterations": 0},
-    "the median start (all starts as harmonic)": {
-        "variables.harmonic.start": "input",
-        "variables.percussive.start": 0,
+    "the median start (half of the input each instead)": {
+        "variables.harmonic.start": HALF,
+        "variables.percussive.start": HALF,
     },
     "reweighting (one round of 20 iterations)": {"solver.rounds": 1, "solver.iterations": 20},
     "the measured phase advance (the paper's instead)": {
