@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from proxsep.report.markup import Html, image, join, note, tag
 from proxsep.result import Convergence
@@ -42,7 +42,7 @@ def convergence_plots(convergence: Convergence | None) -> Html | None:
     in_rounds = f" in {len(rounds)} rounds" if len(rounds) > 1 else ""
     caption = note(
         f"{count}{in_rounds}{_ENDINGS.get(convergence.stopped, '')}.",
-        "At each dashed line the estimates, and so the problem, are renewed."
+        "A dashed line starts a round, which renews what depends on the unknowns."
         if boundaries.size
         else None,
         "The residuals are zero at a minimiser.",
@@ -92,6 +92,8 @@ def _style(axes: Axes) -> None:
     plain = FuncFormatter(lambda value, _: f"{value:g}")
     if high < 10 * low:  # Less than a decade may hold no power of ten to label.
         axes.yaxis.set_major_locator(MaxNLocator(5))
+    elif high < 300 * low:
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.yaxis.set_major_formatter(plain)
     axes.yaxis.set_minor_formatter(NullFormatter())
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
