@@ -1,0 +1,67 @@
+"""Every notebook runs in a real kernel. With PROXSEP_DRAW=1, its main figure is saved too."""
+
+import base64
+import io
+import os
+import re
+from pathlib import Path
+
+import jupytext
+import nbclient
+import pytest
+from PIL import Image
+
+TUTORIALS = Path(__file__).resolve().parents[1] / "tutorials"
+NOTEBOOKS = sorted(TUTORIALS.glob("[0-9]*.py"))
+
+
+def keep_figure(name, png):
+    if os.environ.get("PROXSEP_DRAW"):
+        picture = Image.open(io.BytesIO(png)).convert("RGB")
+        few_colours = picture.quantize(128, Image.Quantize.FASTOCTREE)
+        few_colours.save(TUTORIALS / "figures" / f"{name}.png", optimize=True)
+
+
+def execute(notebook):
+    resources = {"metadata": {"path": str(TUTORIALS)}}
+    return nbclient.NotebookClient(notebook, timeout=300, resources=resources).execute().cells
+
+
+def tagged(cells, tag):
+    return [cell for cell in cells if tag in cell.metadata.get("tags", [])]
+
+
+def printed(cells, stream="stdout"):
+    outputs = (output for cell in cells for output in cell.get("outputs", []))
+    return "".join(output.text for output in outputs if output.get("name") == stream)
+
+
+def shown(cells, kind):
+    outputs = (output for cell in cells for output in cell.get("outputs", []))
+    return [output.data[kind] for output in outputs if kind in output.get("data", {})]
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_draws_plays_and_marks_its_exercises(path):
+    cells = execute(jupytext.read(path))
+    assert "Warning" not in printed(cells, "stderr")
+    assert any("<proxsep-player" in html for html in shown(cells, "text/html"))
+
+    attempts, solutions = tagged(cells, "exercise"), tagged(cells, "solution")
+    assert len(attempts) == len(solutions) >= 2
+    for attempt, solution in zip(attempts, solutions, strict=True):
+        assert "Not yet." in printed([attempt])
+        assert "Correct." in printed([solution])
+        assert solution.metadata.jupyter.source_hidden
+
+    (figure,) = shown(tagged(cells, "figure"), "image/png")
+    keep_figure(path.stem, base64.b64decode(figure))
+
+
+def test_the_index_shows_every_notebook_with_a_small_figure():
+    links = set(re.findall(r"\]\((.+?)\)", (TUTORIALS / "README.md").read_text("utf-8")))
+    assert len(NOTEBOOKS) == 8
+    for path in [*NOTEBOOKS, TUTORIALS / "lab.py"]:
+        assert {path.name, f"figures/{path.stem}.png"} <= links
+        assert (TUTORIALS / "figures" / f"{path.stem}.png").stat().st_size < 80_000
+    assert [link for link in links if not (TUTORIALS / link).exists()] == []
