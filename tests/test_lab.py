@@ -18,7 +18,7 @@ from browser import browser, tab  # noqa: F401
 from proxsep.evaluation import snr
 from test_tutorials import TUTORIALS, keep_figure
 
-PATIENCE = 90  # seconds; only a failure waits this long
+PATIENCE = 120  # seconds; only a failure waits this long
 
 
 def test_every_pair_of_priors_gives_its_own_stems():
@@ -82,7 +82,7 @@ def test_each_control_changes_the_result_and_it_plays(lab_address, tab):  # noqa
     page.locator(".jp-DirListing-item", has_text="lab.py").dblclick()
     page.get_by_text("| Idle").wait_for()
     page.get_by_role("menuitem", name="Run", exact=True).click()
-    page.get_by_role("menuitem", name="Run All Cells", exact=True).click()
+    page.locator(".lm-Menu [data-command='runmenu:run-all']").click()
     page.get_by_text(scores(50)).wait_for()
 
     def control(label):

@@ -152,8 +152,8 @@ print(f"Going to a waveform and back changes it by {distance(back, left):.0%}.")
 # %% [markdown]
 # ## What the prox takes away
 #
-# Every closed convex $h$ has a *conjugate* $h^*(y) = \sup_x \langle x, y\rangle - h(x)$, and Moreau's
-# identity says that the two proxes split any point between them:
+# Every closed convex $h$ has a *conjugate* $h^*(y) = \sup_x \langle x, y\rangle - h(x)$, and
+# Moreau's identity says that the two proxes split any point between them:
 #
 # $$x = \operatorname{prox}_h(x) + \operatorname{prox}_{h^*}(x).$$
 #

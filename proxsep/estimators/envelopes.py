@@ -38,8 +38,7 @@ def envelope(
         return blockwise(lambda block: np.exp(power / 2 * np.log(block + _FLOOR)), energy)
     triangles = _triangles(stft, of.dtype)
     energy = _smooth(stft, _band_energy(stft, of, triangles), past, future)
-    logarithm = power / 2 * np.log(energy + _FLOOR)
-    return np.exp(spread := logarithm @ triangles, out=spread)
+    return _spread(power / 2 * np.log(energy + _FLOOR), triangles)
 
 
 @register("estimator")
@@ -72,8 +71,24 @@ def _triangles(stft: STFT, dtype: np.dtype) -> np.ndarray:
 def _band_energy(stft: STFT, signal: np.ndarray, triangles: np.ndarray) -> np.ndarray:
     """The mean of |STFT|² in each band, shaped (1, frames, bands)."""
     used = np.flatnonzero(triangles.any(axis=0))[-1] + 1
-    means = np.ascontiguousarray((triangles / triangles.sum(axis=1, keepdims=True)).T[:used])
-    return blockwise(lambda spectra: _energy(spectra) @ means, stft.apply(signal)[..., :used])
+    means = np.ascontiguousarray((triangles / triangles.sum(axis=1, keepdims=True))[:, :used])
+    # Here and below, a matrix product would wake BLAS threads, which spin beside the kernels'.
+    return blockwise(
+        lambda spectra: np.vecdot(_energy(spectra)[..., None, :], means),
+        stft.apply(signal)[..., :used],
+    )
+
+
+def _spread(logarithm: np.ndarray, triangles: np.ndarray) -> np.ndarray:
+    """exp(logarithm @ triangles): each bin lies between two bands."""
+    lower = (triangles > 0).argmax(axis=0)
+    counts = np.bincount(lower, minlength=len(triangles))
+    beyond = 1 - triangles[lower, np.arange(lower.size)]
+    rise = np.diff(logarithm, append=logarithm[..., -1:])
+    out = np.repeat(logarithm, counts, axis=-1)
+    return blockwise(
+        lambda low, up: np.exp(low + beyond * np.repeat(up, counts, axis=-1)), out, rise
+    )
 
 
 def _smooth(stft: STFT, energy: np.ndarray, past: float, future: float) -> np.ndarray:
