@@ -11,9 +11,9 @@ from pathlib import Path
 
 import pytest
 import soundfile
-from commands import PROXSEP
 
 import proxsep
+from commands import PROXSEP
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
