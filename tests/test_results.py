@@ -97,9 +97,12 @@ def test_an_interrupted_run_harms_no_earlier_result(command, song, tmp_path, blo
     before = snapshot(folder)
     endless = ["--set", "solver.iterations=100000000", "--overwrite"]
     process = spawn("run", "hpss-paper", song, *endless, cwd=tmp_path)
-    wait_until(lambda: list(folder.glob(".proxsep-*/percussive.wav")))
-    process.send_signal(blow)
-    _, message = process.communicate(timeout=120)
+    try:
+        wait_until(lambda: list(folder.glob(".proxsep-*/percussive.wav")))
+        process.send_signal(blow)
+        _, message = process.communicate(timeout=120)
+    finally:
+        process.kill()
     if blow != signal.SIGKILL:
         assert (process.returncode, message.splitlines()[-1]) == (1, "proxsep: interrupted.")
         assert snapshot(folder) == before
