@@ -9,23 +9,24 @@ from proxsep.estimators import sliding_median
 from proxsep.kernels.fft import fft, fft_tables
 from proxsep.kernels.frames import has_kernel, spectra
 from proxsep.operators import STFT
-from proxsep.plan.compiled_stft import CompiledSTFT
+from proxsep.plan.compiled_stft import CompiledSTFT, stft_class
 from proxsep.threads import blockwise, use_threads
 from references import noise, relative_error
 
 
-@pytest.mark.parametrize("size", [1, 2, 3, 4, 8, 10, 32, 36, 56, 63, 126, 2048, 2**17])
+@pytest.mark.parametrize("size", [8, 16, 24, 32, 40, 56, 64, 72, 200, 504, 2048, 2304, 2**17])
 def test_fft(size, rng):
     z, tables = noise(rng, size, np.complex64), fft_tables(size)
     x, y = spectra(2, bins=size + 1)
     x[:, :size] = z.real, z.imag
-    shuffled, _ = fft(tables, x, y)
-    found = (shuffled[0] + 1j * shuffled[1])[tables.position]
+    fft(tables, x, y)
+    assert not y[:, size + 8 :].any()
+    found = y[0, :size] + 1j * y[1, :size]
     assert relative_error(found, np.fft.fft(z.astype(complex))) < 1e-6
 
 
 @pytest.mark.parametrize(
-    ("length", "hop"), [(2, 1), (4, 1), (6, 3), (20, 7), (126, 31), (1024, 256), (4608, 96)]
+    ("length", "hop"), [(16, 1), (32, 16), (48, 7), (400, 161), (1024, 256), (4608, 96)]
 )
 @pytest.mark.parametrize("shape", [(1,), (2, 5), (3, 777), (1, 60_000)])
 def test_compiled_stft(length, hop, shape, rng):
@@ -37,6 +38,11 @@ def test_compiled_stft(length, hop, shape, rng):
         assert relative_error(compiled.apply(x), plain.apply(x.astype(float))) < 1e-6
         back = compiled.apply_adjoint(y)
     np.testing.assert_allclose(back, plain.apply_adjoint(y.astype(complex)), atol=1e-5)
+
+
+@pytest.mark.parametrize("length", [2, 17, 24, 1000, 16 * 65])
+def test_other_lengths_are_left_to_scipy(length):
+    assert stft_class(length) is STFT
 
 
 @pytest.mark.parametrize("kind", [STFT, CompiledSTFT])

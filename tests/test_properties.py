@@ -25,7 +25,7 @@ def random_shape(rng):
 
 
 def random_framing(rng):
-    length = pick(rng, 16, 32, 64, int(rng.integers(4, 140)))
+    length = pick(rng, 16, 32, 16 * int(rng.integers(3, 10)), int(rng.integers(4, 140)))
     hop = int(rng.integers(1 + length // 12, 1 + length // 2))
     return {"window": pick(rng, *WINDOWS), "length": length, "hop": hop}
 

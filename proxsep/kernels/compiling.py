@@ -10,6 +10,8 @@ from numba.core import event
 # Reordering sums lets loops vectorise. NaN and infinity keep their meaning, since that is how
 # the solver notices divergence.
 _FAST_MATH = {"reassoc", "contract", "nsz"}
+# Without the runtime (`_nrt`), a slice costs no atomic reference count.
+_OPTIONS: dict[str, Any] = {"fastmath": _FAST_MATH, "error_model": "numpy", "_nrt": False}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -19,26 +21,20 @@ def kernel(function: Callable[..., Any]) -> Any:
     It notices changes only in a function's own file: after editing a kernel that others call,
     delete `kernels/__pycache__`.
     """
-    # Without the runtime (`_nrt`), a slice costs no atomic reference count.
-    options: dict[str, Any] = {
-        "nogil": True,
-        "fastmath": _FAST_MATH,
-        "error_model": "numpy",
-        "_nrt": False,
-    }
     try:
-        return numba.njit(function, cache=True, **options)
+        return numba.njit(function, nogil=True, cache=True, **_OPTIONS)
     except RuntimeError:
         _notice.text = (
             "proxsep: compiling kernels. No cache folder is writable, so this happens on every "
             "run; set NUMBA_CACHE_DIR to keep them."
         )
-        return numba.njit(function, **options)
+        return numba.njit(function, nogil=True, **_OPTIONS)
 
 
 def inline(function: Callable[..., Any]) -> Any:
-    """Make `function` part of every kernel that calls it."""
-    return numba.njit(function, inline="always")
+    """Make `function` part of every kernel that calls it. Python cannot call it."""
+    unwrapped: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(function, forceinline=True, **unwrapped, **_OPTIONS)
 
 
 class _Notice(event.Listener):

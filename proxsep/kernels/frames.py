@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from proxsep.kernels.compiling import kernel
-from proxsep.kernels.fft import LARGEST_ODD_FACTOR, FFTTables, fft, fft_tables, odd_factor
+from proxsep.kernels.fft import FFTTables, fft, fft_tables, has_fft
 
 ZERO, ONE = np.float32(0), np.float32(1)
 
@@ -25,7 +25,7 @@ class Framing(NamedTuple):
 
 def has_kernel(length: int) -> bool:
     """Whether frames of this length can be transformed here."""
-    return length % 2 == 0 and odd_factor(length) <= LARGEST_ODD_FACTOR
+    return length % 2 == 0 and has_fft(length // 2)
 
 
 def framing(window: np.ndarray, hop: int, lead: int, bin_scale: np.ndarray) -> Framing:
@@ -60,8 +60,8 @@ def analyze_frame(
         for n in range(2 * half):
             inside = 0 <= start + n < signal.size
             z[n % 2, n // 2] = signal[start + n] * window[n] if inside else ZERO
-    shuffled, z = fft(f.fft, z, work[1])
-    _unshuffle(f.fft.position, shuffled, z)
+    fft(f.fft, z, work[1])
+    z = work[1]
     z[0, half], z[1, half] = z[0, 0], z[1, 0]
     ar, ai, br, bi = f.untangle[0], f.untangle[1], f.untangle[2], f.untangle[3]
     zr, zi, outr, outi = z[0], z[1], out[0], out[1]
@@ -88,8 +88,8 @@ def synthesize_frame(
         zr[k], zi[k] = real, imag
     zr[0] += zr[half]
     zi[0] += zi[half]
-    shuffled, z = fft(f.fft, work[0], work[1])
-    _unshuffle(f.fft.position, shuffled, z)
+    fft(f.fft, work[0], work[1])
+    z = work[1]
     if start >= 0 and start + 2 * half <= signal.size:
         samples = signal[start:]
         for n in range(half):
@@ -99,14 +99,6 @@ def synthesize_frame(
     else:
         for n in range(max(0, -start), min(2 * half, signal.size - start)):
             signal[start + n] += z[1 - n % 2, n // 2] * window[n]
-
-
-@kernel
-def _unshuffle(position: np.ndarray, shuffled: np.ndarray, out: np.ndarray) -> None:
-    real, imag, outr, outi = shuffled[0], shuffled[1], out[0], out[1]
-    for k in range(position.size):
-        source = position[k]
-        outr[k], outi[k] = real[source], imag[source]
 
 
 @kernel

@@ -6,9 +6,10 @@ h is ½ Σ a·|z|², or Σ a·‖z‖ over groups of neighbouring bins.
 
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
-from proxsep.kernels.compiling import inline, kernel
+from proxsep.kernels.compiling import kernel
 from proxsep.kernels.frames import ZERO, Framing, analyze_frame, synthesize_frame
 from proxsep.kernels.shrinking import group_shrink, quadratic_shrink
 
@@ -78,7 +79,7 @@ def ascend(
     return change
 
 
-@inline
+@numba.njit(inline="always")  # pasted in as source, since a kernel cannot return a slice
 def _row(array: np.ndarray, channel: int, frame: int) -> np.ndarray:
     return array[min(channel, array.shape[0] - 1), min(frame, array.shape[1] - 1)]
 
