@@ -165,6 +165,7 @@ def test_explain_check_show_list_and_schema(command, tmp_path):
         assert part in text
     assert "frame_norm on sparse_hits" in text
     assert "frame_norm" not in command("explain", "hpss-paper", "--without", "frame_norm")[1]
+    assert "product(of: [envelope(…), " in command("explain", "hpss")[1]
     for flags in ([], ["--resolved"]):
         (tmp_path / "copy.yaml").write_text(command("show", "hpss-paper-oracle", *flags)[1])
         assert command("check", "copy.yaml")[0] == 0

@@ -10,14 +10,16 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba import extending, types
+from numba.extending import models, overload, register_model
 
 from proxsep.kernels.compiling import inline
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INDICES = ir.VectorType(ir.IntType(32), LANES)
+
+intrinsic: Any = extending.intrinsic  # untyped, since callers leave out the first argument
 
 
 class _LanesType(types.Type):

@@ -34,14 +34,20 @@ def instantaneous_frequency(stft: STFT, signal: np.ndarray) -> np.ndarray:
 
 
 def measured_advance(stft: STFT, signal: np.ndarray) -> np.ndarray:
-    """The angle of X[t + 1, k]·conj(X[t, k]), and 0 in the last frame."""
+    """X[t + 1, k]·conj(X[t, k]) over its modulus, and 1 in silence and in the last frame."""
     spectra = stft.apply(signal)
-    advance = np.zeros(spectra.shape, spectra.real.dtype)
+
+    def direction(now: np.ndarray, then: np.ndarray) -> np.ndarray:
+        product = then * now.conj()
+        size = np.abs(product)
+        silent = size < np.finfo(size.dtype).tiny
+        product[silent] = size[silent] = 1
+        return product * (1 / size)
+
     if stft.frames > 1:
-        advance[..., :-1, :] = blockwise(
-            lambda now, then: np.angle(then * now.conj()), spectra[..., :-1, :], spectra[..., 1:, :]
-        )
-    return advance
+        spectra[..., :-1, :] = blockwise(direction, spectra[..., :-1, :], spectra[..., 1:, :])
+    spectra[..., -1, :] = 1
+    return spectra
 
 
 def group_delay(stft: STFT, signal: np.ndarray) -> np.ndarray:
@@ -65,7 +71,11 @@ def _power(spectra: np.ndarray) -> np.ndarray:
 
 
 class PhaseCorrectedSTFT(Operator):
-    """E ⊙ STFT(x), with E[0] = 1 and E[i + 1] = E[i]·exp(−j·advance[i]) along `axis`."""
+    """E ⊙ STFT(x), with E[0] = 1 and E[i + 1] = E[i]·exp(−j·advance[i]) along `axis`.
+
+    A complex `advance` stands for its angle, and has modulus 1. That spares the fast plan an
+    arctangent which it would only undo.
+    """
 
     norm_bound = 1.0
 
@@ -77,7 +87,8 @@ class PhaseCorrectedSTFT(Operator):
     @cached_property
     def correction(self) -> np.ndarray:
         """E. The running sum is in double precision, or it would drift over a song."""
-        phase = np.cumsum(self.advance, self.axis, np.float64) - self.advance
+        angle = np.angle(self.advance) if np.iscomplexobj(self.advance) else self.advance
+        phase = np.cumsum(angle, self.axis, np.float64) - angle
         return np.exp(-1j * phase).astype(np.result_type(self.advance, self.dtype))
 
     def apply(self, x: np.ndarray) -> np.ndarray:

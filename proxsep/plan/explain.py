@@ -97,6 +97,8 @@ def _call(scope: Scope, call: Call) -> str:
 def _brief(value: Any) -> str:
     if isinstance(value, dict):
         return f"{next(key for key in value if key != 'stft')}(…)"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_brief, value))}]"
     return f"array {value.shape}" if isinstance(value, np.ndarray) else str(value)
 
 

@@ -111,13 +111,13 @@ class FusedDual(_KernelDual):
         else:
             joint, count = False, bins
             group = spectral.QUADRATIC if isinstance(prior, HalfSquaredL2) else 1
-        advance = _rows(0.0 if chain.advance is None else chain.advance, bins)
+        cos, sin = _cos_and_sin(np.zeros((1, 1, bins)) if chain.advance is None else chain.advance)
         description = spectral.SpectralTerm(
             difference={-2: spectral.ALONG_TIME, -1: spectral.ALONG_FREQUENCY}.get(
                 chain.axis or 0, spectral.NO_DIFFERENCE
             ),
-            cos=blockwise(np.cos, advance),
-            sin=blockwise(np.sin, advance),
+            cos=cos,
+            sin=sin,
             scale=_rows(functools.reduce(np.multiply, chain.weights or [np.ones(1)]), bins),
             group=group,
             joint=joint,
@@ -127,6 +127,11 @@ class FusedDual(_KernelDual):
         )
         self.kernel = spectral.ascend
         self.constants = (framing(stft), description)
+
+
+def _cos_and_sin(advance: np.ndarray) -> list[np.ndarray]:
+    parts = (np.real, np.imag) if np.iscomplexobj(advance) else (np.cos, np.sin)
+    return [_floats(blockwise(part, advance)) for part in parts]
 
 
 def _floats(array: np.ndarray) -> np.ndarray:
