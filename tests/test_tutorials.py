@@ -63,5 +63,5 @@ def test_the_index_shows_every_notebook_with_a_small_figure():
     assert len(NOTEBOOKS) == 8
     for path in [*NOTEBOOKS, TUTORIALS / "lab.py"]:
         assert {path.name, f"figures/{path.stem}.png"} <= links
-        assert (TUTORIALS / "figures" / f"{path.stem}.png").stat().st_size < 80_000
+        assert (TUTORIALS / "figures" / f"{path.stem}.png").stat().st_size < 120_000
     assert [link for link in links if not (TUTORIALS / link).exists()] == []

@@ -100,7 +100,8 @@ reweighted = proxsep.Spec(
 )
 restored["reweighted ℓ1"] = proxsep.run(reweighted, clipped, rate)["restored"]
 
-part = np.s_[int(0.75 * rate) : int(0.762 * rate)]
+part = np.s_[int(2.03 * rate) : int(2.055 * rate)]
+assert np.any(clipped[part] != clean[part])
 milliseconds = 1000 * np.arange(clean.size)[part] / rate
 axis = panels(1, height=3.4)
 axis.plot(milliseconds, clean[part], color="0.8", linewidth=5, label="clean")

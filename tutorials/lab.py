@@ -46,6 +46,7 @@ PERCUSSIVE = {
 def separate(harmonic, percussive, lam, kappa, iterations):
     spec = proxsep.Spec(
         extends="hpss-paper",
+        description="The paper's problem, with your priors and settings.",
         params={"lam": lam, "kappa": kappa},
         terms={"steady_tones": HARMONIC[harmonic], "sparse_hits": PERCUSSIVE[percussive]},
         solver={"iterations": iterations},
