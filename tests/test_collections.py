@@ -1,5 +1,6 @@
 """Many files, on local processes and on a real Dask cluster on loopback."""
 
+import json
 import socket
 import subprocess
 import sys
@@ -87,6 +88,24 @@ def test_every_result_arrives_from_a_cluster_that_loses_a_worker(album, cluster,
     remote = {k: v for k, v in snapshot(tmp_path / "remote").items() if ".proxsep-" not in k}
     assert len(remote) == 18
     assert remote == snapshot(tmp_path / "local")
+
+
+def test_scores_from_a_cluster_equal_the_local_ones(command, cluster, tmp_path):
+    for seed, stem in enumerate(["harmonic", "percussive"]):
+        write_song(tmp_path / f"songs/one/{stem}.wav", seed=seed)
+
+    def scores(folder, *where):
+        grid = ["--grid", "frames=3,9"]
+        assert command("sweep", "hpss-median", "songs", *grid, "-o", folder, *where)[0] == 0
+        table = ["--spec", "hpss-median", "--json", f"{folder}.json"]
+        assert command("evaluate", "songs", *table, *where)[0] == 0
+        files = [tmp_path / folder / "sweep.json", tmp_path / f"{folder}.json"]
+        means = [mean for file in files for mean in json.loads(file.read_text())["mean"].values()]
+        return [mean["scores"]["harmonic"]["SDR"] for mean in means]
+
+    remote = scores("remote", "--scheduler", cluster[0])
+    assert len(set(remote)) == 3
+    assert remote == pytest.approx(scores("local", "--jobs", "1"), abs=1e-6)
 
 
 def test_a_scheduler_that_does_not_answer_is_a_usage_error(command, tmp_path):
