@@ -1,8 +1,22 @@
 """Flags that several commands share."""
 
 import argparse
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+from proxsep import units
+from proxsep.errors import UsageError
+
+
+def seconds(text: str) -> float:
+    """A number, or a time with a unit as in a spec."""
+    with suppress(ValueError):
+        return float(text)
+    try:
+        return units.seconds(text)
+    except UsageError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def add_command(commands: Any, name: str, help: str, *, handler: str) -> argparse.ArgumentParser:
@@ -11,7 +25,7 @@ def add_command(commands: Any, name: str, help: str, *, handler: str) -> argpars
     command: argparse.ArgumentParser = commands.add_parser(
         name, help=help, description=f"{help[0].upper()}{help[1:]}.", allow_abbrev=False
     )
-    command.set_defaults(handler=handler)
+    command.set_defaults(handler=handler, parser=command)
     general = command.add_argument_group("general")
     general.add_argument(
         "--plugin",

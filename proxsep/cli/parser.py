@@ -1,13 +1,15 @@
 """The commands and their flags."""
 
 import argparse
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from proxsep.cli import scoring_arguments
-from proxsep.cli.flags import add_command, add_plan_flags, add_spec_flags, add_worker_flags
+from proxsep.cli.flags import add_command, add_plan_flags, add_spec_flags, add_worker_flags, seconds
 from proxsep.cli.terminal import printable
+from proxsep.errors import suggest
 from proxsep.version import __version__
 
 _SPEC = "an installed spec's name, a YAML or JSON file, or a run.json"
@@ -17,10 +19,14 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser = build_parser()
     options, rest = parser.parse_known_args(arguments)
     # argparse ends a list of positional arguments at the first flag, but inputs may follow one.
-    if rest and (not hasattr(options, "inputs") or any(word.startswith("-") for word in rest)):
-        parser.error(printable(f"unrecognized arguments: {' '.join(rest)}"))
-    if rest:
-        options.inputs = [*options.inputs, *map(Path, rest)]
+    end = rest.index("--") if "--" in rest else len(rest)
+    if flags := [word.partition("=")[0] for word in rest[:end] if word.startswith("-")]:
+        known = re.findall(r"--[\w-]+", options.parser.format_help())
+        options.parser.error(printable(f"unknown flag {flags[0]}. {suggest(flags[0], {*known})}"))
+    if names := rest[:end] + rest[end + 1 :]:
+        if not hasattr(options, "inputs"):
+            options.parser.error(printable(f"unrecognized arguments: {' '.join(names)}"))
+        options.inputs = [*options.inputs, *map(Path, names)]
     return options
 
 
@@ -67,11 +73,11 @@ def _add_running(commands: Any) -> None:
     run.add_argument("--overwrite", action="store_true", help="replace an earlier result")
     run.add_argument("--format", help="wav (default), flac, aiff or mp3")
     run.add_argument("--depth", help="float (default for wav), 16, 24 or 32")
-    run.add_argument("--start", type=float, metavar="SECONDS", help="where the excerpt begins")
-    run.add_argument("--duration", type=float, metavar="SECONDS", help="how long the excerpt is")
+    run.add_argument("--start", type=seconds, metavar="SECONDS", help="where the excerpt begins")
+    run.add_argument("--duration", type=seconds, metavar="SECONDS", help="how long the excerpt is")
     run.add_argument(
         "--chunk",
-        type=float,
+        type=seconds,
         metavar="SECONDS",
         help="how much to solve at a time; inf for all (default: what keeps memory under 1 GB)",
     )
@@ -90,7 +96,7 @@ def _add_inspecting(commands: Any) -> None:
         return add_command(commands, name, about, handler=f"proxsep.cli.inspecting:{name}_command")
 
     explain = add("explain", "print a spec's objective, operators, steps and rewrites")
-    check = add("check", "check a spec without running it")
+    check = add("check", "check a spec, on a second of noise")
     show = add("show", "print a spec as YAML, to copy and change")
     for command in (explain, check, show):
         command.add_argument("spec", metavar="SPEC", help=_SPEC)

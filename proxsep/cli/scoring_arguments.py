@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from proxsep.cli.flags import add_command, add_spec_flags, add_worker_flags
+from proxsep.cli.flags import add_command, add_spec_flags, add_worker_flags, seconds
 
 
 def add_commands(commands: Any) -> None:
@@ -30,7 +30,11 @@ def add_commands(commands: Any) -> None:
         help="the values of one parameter or key; may be repeated",
     )
     sweep.add_argument(
-        "--metric", choices=("SDR", "SIR", "SAR", "SNR"), default="SDR", help="what to maximise"
+        "--metric",
+        type=str.upper,
+        choices=("SDR", "SIR", "SAR", "SNR"),
+        default="SDR",
+        help="what to maximise",
     )
 
 
@@ -43,6 +47,6 @@ def _add_songs(command: argparse.ArgumentParser, output: str) -> None:
     command.add_argument(
         "--drums-gain", type=float, default=0.0, metavar="DB", help="raise the drums in the mix"
     )
-    command.add_argument("--start", type=float, default=0.0, metavar="SECONDS")
-    command.add_argument("--duration", type=float, metavar="SECONDS")
+    command.add_argument("--start", type=seconds, default=0.0, metavar="SECONDS")
+    command.add_argument("--duration", type=seconds, metavar="SECONDS")
     add_worker_flags(command)
