@@ -234,6 +234,26 @@ def test_output_names_take_any_script_but_cannot_collide():
         proxsep.Spec(outputs={"a": "input", "A": "input"})
 
 
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("terms: {sparse_hits: {weight:0.1}}", "space after the colon"),
+        ("params: {lam:0.1}", "space after the colon"),
+        ("solvr:", "Did you mean 'solver'"),
+        ("solver: {iteratons: null}", "Did you mean 'iterations'"),
+        ("stft: {lenght}", "Did you mean 'length'"),
+        ("terms: {sparse_hits: {wieght: }}", "Did you mean 'weight'"),
+        ("terms: {sparse_hits: {stft: {hopp: ~}}}", "Did you mean 'hop'"),
+        ("variables: {harmonic: {strat: null}}", "Did you mean 'start'"),
+        ("estimates: {loudest: {peek: null}}", "Did you mean 'peak'"),
+        ("terms: {sparse_hits: {through: [{stft: {length: 512}}]}}", "under the key 'stft'"),
+    ],
+)
+def test_a_misspelt_or_misplaced_key_is_refused_even_without_a_value(line, words):
+    with pytest.raises(SpecError, match=f"spec:2: .*{words}"):
+        proxsep.Spec.from_yaml(f"extends: hpss-paper\n{line}")
+
+
 def test_settings_from_the_command_line():
     texts = ["lam=1e-3", "stft.length = 46 ms", "stft.window=[kaiser, 8]", "normalize=false"]
     values = [1e-3, "46 ms", ["kaiser", 8], False]

@@ -15,7 +15,7 @@ from proxsep.priors import foreign
 from proxsep.registry import KINDS, Component, Kind, components
 from proxsep.spec.complaints import readable
 from proxsep.spec.framing import Framings
-from proxsep.spec.model import no_truth_as_number
+from proxsep.spec.model import Framing, no_truth_as_number
 from proxsep.spec.parameters import leaves
 from proxsep.spec.places import KeyPath, Places
 
@@ -61,6 +61,10 @@ def make_call(kind: Kind, written: Any, path: KeyPath, framings: Framings, place
     except UsageError as error:
         raise places.error(path, str(error)) from None
     path, given = (*path, name), {} if given is None else given
+    if "stft" in component.needs and isinstance(given, dict):
+        for key in given.keys() & Framing.model_fields.keys() - set(component.arguments):
+            message = "this belongs under the key 'stft' of the term, the estimate or the spec."
+            raise places.error((*path, key), message)
     try:
         validated = component.model.model_validate(given)
     except ValidationError as error:

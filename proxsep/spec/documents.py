@@ -8,6 +8,7 @@ from typing import Any
 from proxsep.errors import ProxsepWarning, SpecError, suggest
 from proxsep.registry import named_specs
 from proxsep.spec import limits
+from proxsep.spec.model import Framing, Solver, SpecFields, Term, Variable
 from proxsep.spec.parameters import leaves, parameter_uses
 from proxsep.spec.parsing import decode, parse
 from proxsep.spec.places import KeyPath, Places
@@ -79,7 +80,8 @@ def extend(child: Document, folder: Path = Path(), chain: tuple[Path, ...] = ())
     own = data.get("params")
     merged = _merge(parent.data, data, (), child.places)
     kept = {k: line for k, line in parent.places.lines.items() if not _sets(data, k)}
-    places = Places(kept | child.places.lines)
+    unwritten = {} if child.places.lines else {path: "" for path, _ in leaves(data) if path}
+    places = Places(kept | unwritten | child.places.lines)
     params, used = merged.get("params"), set(parameter_uses(merged).values())
     if isinstance(params, dict) and used <= params.keys():  # else the misspelt use is the fault
         for name in [name for name in own or () if name in params and name not in used][:_WARNINGS]:
@@ -138,7 +140,7 @@ def _merge(base: dict[str, Any], changes: dict[str, Any], path: KeyPath, places:
     elif len(path) == 2 and path[0] == "estimates" and changes.keys() - {"stft"}:
         merged = {key: value for key, value in base.items() if key == "stft"}
     for key, value in changes.items():
-        if value is None and path != ("params",):
+        if value is None and _can_drop(path, key):
             named = len(path) == 1 and path[0] not in ("stft", "solver")
             if named and key not in base:
                 message = f"it is empty, and there is no '{key}' to drop. {suggest(key, base)}"
@@ -153,6 +155,24 @@ def _merge(base: dict[str, Any], changes: dict[str, Any], path: KeyPath, places:
         else:
             merged[key] = value
     return merged
+
+
+def _can_drop(path: KeyPath, key: str) -> bool:
+    """Whether `null` removes this key. An unknown key stays, so that the model refuses it."""
+    match path:
+        case ():
+            return key in SpecFields.model_fields
+        case ("solver",):
+            return key in Solver.model_fields
+        case ("stft",) | (_, _, "stft"):
+            return key in Framing.model_fields
+        case ("terms", _):
+            return key in Term.model_fields
+        case ("variables", _):
+            return key in Variable.model_fields
+        case ("estimates", _):
+            return key == "stft"
+    return path != ("params",)
 
 
 def _sets(changes: Any, path: KeyPath) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from proxsep.errors import SpecError, suggest
-from proxsep.spec.documents import merges
+from proxsep.spec.documents import Document, merges
 from proxsep.spec.parsing import parse
 
 
@@ -22,11 +22,12 @@ def parse_setting(text: str) -> tuple[str, Any]:
     return name, parse(value, f"--set {name}")[0]
 
 
-def changes_for(settings: Mapping[str, Any], data: dict[str, Any]) -> dict[str, Any]:
-    """What a spec that extends `data` would write to get `settings`.
+def changes_for(settings: Mapping[str, Any], document: Document) -> dict[str, Any]:
+    """What a spec that extends `document` would write to get `settings`.
 
     A plain name is a parameter. A dotted one, such as "solver.iterations", is a key of the spec.
     """
+    data = document.data
     params = data.get("params", {})
     changes: dict[str, Any] = {}
     for name, value in settings.items():
@@ -34,7 +35,8 @@ def changes_for(settings: Mapping[str, Any], data: dict[str, Any]) -> dict[str, 
         if len(path) == 1 and (name in params or name not in ("normalize", "context")):
             path = ["params", name]
             if name not in params:
-                raise SpecError(f"there is no parameter '{name}'. {_nearest_setting(name, params)}")
+                hint = _nearest_setting(name, params)
+                raise SpecError(f"{document.name} uses no parameter '{name}'. {hint}")
         _assign(changes, data, path, value, name)
     return changes
 

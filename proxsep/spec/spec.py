@@ -76,9 +76,7 @@ class Spec(SpecFields):
                 f"params must map names to values, as {{'lam': 1}}, not {params!r:.40}."
             )
         settings = _plain({**(params or {}), **more}, ())
-        return (
-            Spec(extends=self, **changes_for(settings, self._document.data)) if settings else self
-        )
+        return Spec(extends=self, **changes_for(settings, self._document)) if settings else self
 
     def to_dict(self) -> dict[str, Any]:
         """The spec as plain data, with what it extends merged in."""
