@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import warnings
 from collections.abc import Collection, Mapping
 from typing import Any, Literal
 
@@ -10,12 +11,14 @@ from numpy.typing import ArrayLike
 
 from proxsep.audio.arrays import as_audio
 from proxsep.audio.chunks import ArraySource
-from proxsep.errors import UsageError
+from proxsep.errors import ProxsepWarning, UsageError
 from proxsep.result import Result
 from proxsep.separation import Options, Separation
 from proxsep.solver.condat_vu import Callback
 from proxsep.spec.spec import SpecLike, load_spec
 from proxsep.threads import use_threads
+
+_SUSPICIOUS_RATE = 400  # below this, kilohertz were probably meant
 
 
 def run(
@@ -81,4 +84,7 @@ def checked_rate(rate: Any) -> float:
         or not 0 < float(rate) < math.inf
     ):
         raise UsageError(f"the sample rate must be a number of hertz above 0, not {rate!r:.40}.")
+    if float(rate) < _SUSPICIOUS_RATE:
+        message = f"a sample rate of {rate} Hz is very low. It is given in hertz, as in 44100."
+        warnings.warn(message, ProxsepWarning, stacklevel=3)
     return int(float(rate)) if float(rate).is_integer() else float(rate)

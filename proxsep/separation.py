@@ -61,12 +61,18 @@ class Separation:
             raise UsageError(
                 f"chunk must be above 0 seconds, or inf for none, not {options.chunk}."
             )
+        context = self.blueprint.spec.context
+        if options.chunk is not None and options.chunk < 2 * context:
+            raise UsageError(
+                f"chunk must be at least {2 * context:g} s, twice the spec's context, not "
+                f"{options.chunk:g} s. For less, also set context."
+            )
         # Arrays and operators given as objects have the size of the whole signal.
         chunk = options.chunk or (math.inf if python_objects(spec.to_dict()) else None)
         self.chunking = plan_chunks(
             main,
             length=chunk and chunk * rate,
-            context=round(self.blueprint.spec.context * rate),
+            context=round(context * rate),
             hops=self.blueprint.hops(rate),
         )
         self.rewrites = chosen_rewrites(options.plan, options.without)

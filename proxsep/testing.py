@@ -91,6 +91,7 @@ def _check_manners(
     for given in (x, single, np.zeros_like(x)):
         copy = given.copy()
         out = np.asarray(function(copy))
+        _require(out.dtype != object, f"{name} returns {out!s:.40}, not an array.")
         _require(np.array_equal(copy, given), f"{name} changes its input.")
         _require(
             np.isfinite(out).all(), f"{name} is not finite{'' if given.any() else ' at zero'}."

@@ -2,6 +2,7 @@ import contextlib
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -116,6 +117,13 @@ def test_excerpt_and_format(command, song, tmp_path):
         (["run", "hpss-paper", "song.wav", "--set", "solver.primal_step=9"], "between 0 and 1"),
         (["run", "hpss-paper", "song.wav", "--start", "9"], "past the end"),
         (["run", "hpss-paper", "song.wav", "--chunk", "0"], "above 0"),
+        (["run", "hpss-paper", "song.wav", "--chunk", "1"], "at least 4 s"),
+        (["run", "hpss-paper", "song.wav", "--start", "1min"], "60 s, is past the end"),
+        (["run", "hpss-paper", "song.wav", "--start", "1,5"], "with a point"),
+        (["run", "hpss-paper", "song.wav", "--ouput", "x"], "Did you mean '--output'"),
+        (["run", "hpss", "song.wav", "--set", "lam=1"], "hpss uses no parameter 'lam'"),
+        (["check", "hpss", "--set", "stft.overlap=75"], "error: stft.overlap: must be less"),
+        (["check", "hpss", "--", "song.wav"], "unrecognized arguments: song.wav"),
         (["run", "hpss-paper", "song.wav", "--without", "fuse"], "fuse_term"),
         (["run", "hpss-paper", "song.wav", "--format", "flac", "--depth", "float"], "bit depth"),
         (["run", "hpss-paper", "song.wav", "--plugin", "none.py"], "none.py"),
@@ -133,6 +141,23 @@ def test_mistakes_exit_with_2_and_write_nothing(command, song, tmp_path, argumen
     assert words in message
     assert "Traceback" not in message
     assert list(snapshot(tmp_path)) == ["song.wav"]
+
+
+@pytest.mark.parametrize("words", ["hpss -o out --", "-o out -- hpss", "-o out hpss --"])
+def test_a_name_may_follow_two_dashes(command, tmp_path, words):
+    write_song(tmp_path / "-x.wav")
+    assert command("run", *words.split(), "-x.wav")[0] == 0
+    assert (tmp_path / "out/-x/harmonic.wav").exists()
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="needs make")
+def test_make_demo_takes_a_file_of_any_name(tmp_path):
+    name = "-it's $1 & more"
+    write_song(tmp_path / f"{name}.wav")
+    root, programs = Path(__file__).parents[1], Path(sys.executable).parent
+    make = ["make", "-f", root / "Makefile", "--old-file=.venv/.base", f"BIN={programs}"]
+    subprocess.run([*make, "demo", f"FILE={name}.wav"], cwd=tmp_path, check=True)
+    assert (tmp_path / "separated" / name / "report.html").exists()
 
 
 def test_a_solve_that_turns_non_finite_exits_with_1_and_writes_nothing(song, tmp_path):

@@ -82,6 +82,13 @@ def test_finished_scores_are_skipped_and_other_results_kept(command):
     assert (status, "finished" in message) == (0, False)
 
 
+def test_a_spec_may_be_added_to_stored_scores_but_not_dropped(command):
+    command(*EVALUATE, "-o", "out")
+    assert "2 of 4 scores were finished" in command(*EVALUATE, "--spec", "hpr", "-o", "out")[2]
+    assert command(*EVALUATE, "-o", "out")[0] == 2
+    assert {row["spec"] for row in rows("out/scores.csv")} == {"hpss-median", "hpr"}
+
+
 def test_a_sweep_writes_a_table_a_plot_and_the_best_spec(command):
     assert command(*SWEEP)[0] == 0
     best = max(rows("sweep/sweep.csv"), key=lambda row: float(row["average SDR"]))

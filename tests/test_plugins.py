@@ -91,3 +91,47 @@ def test_the_example_installs_and_runs_beside_a_broken_plugin(tmp_path):
     stems = [read(stem) for stem in tmp_path.glob("separated/song/*.wav")]
     assert np.allclose(sum(stems), read(song), atol=1e-6)
     assert min(stem.std() for stem in stems) > 0.001
+
+
+FAULTY = """
+import proxsep
+
+@proxsep.register("prior")
+class Forgetful(proxsep.Prior):
+    convex = supports_complex = True
+    def prox(self, x, tau): x / (1 + tau)
+
+@proxsep.register("operator")
+class Shift(proxsep.Operator):
+    def __init__(self, shape, dtype): super().__init__(shape, dtype=dtype)
+    def apply(self, x): return x[..., ::-1]
+    def apply_adjoint(self, y): return y
+"""
+
+
+@pytest.mark.parametrize("words", [["check", "hpss-paper"], ["run", "hpss-paper", "song.wav"]])
+@pytest.mark.parametrize(
+    ("setting", "fault"),
+    [("prior=forgetful", "returned nothing"), ("through=[shift, stft]", "adjoint is wrong")],
+)
+def test_a_faulty_component_is_refused(command, tmp_path, words, setting, fault):
+    (tmp_path / "mine.py").write_text(FAULTY)
+    write_song(tmp_path / "song.wav")
+    flags = ["--plugin", "mine.py", "--set", f"terms.sparse_hits.{setting}"]
+    status, _, message = command(*words, *flags)
+    assert (status, fault in message) == (2, True)
+
+
+def test_the_kit_names_a_prox_that_returns_nothing():
+    exec(FAULTY, cell := {"__name__": "__main__"})
+    with pytest.raises(AssertionError, match="prox returns None"):
+        check_prior(cell["Forgetful"](), 4)
+
+
+def test_a_repeated_run_notices_a_changed_plugin(command, tmp_path):
+    (tmp_path / "mine.py").write_text(CELL.format(2))
+    command("run", "hpss-median", write_song(tmp_path / "song.wav"), "--plugin", "mine.py")
+    again = ("run", "separated/song/run.json", "--plugin", "mine.py", "-o")
+    assert "changed" not in command(*again, "a")[2]
+    (tmp_path / "mine.py").write_text(CELL.format(3))
+    assert "'mine.py', which has changed" in command(*again, "b")[2]

@@ -45,10 +45,18 @@ def test_declip_finds_each_level_and_keeps_the_rest_exactly(clean, dtype):
 
 
 def test_declip_leaves_unclipped_audio_alone_and_takes_a_level(clean):
-    assert np.array_equal(restore("declip", clean), clean)
+    with pytest.warns(proxsep.ProxsepWarning):
+        assert np.array_equal(restore("declip", clean), clean)
     level = float(np.quantile(np.abs(clean), 0.9))
     uneven = np.clip(clean, -level, level) * np.linspace(1, 1.001, clean.size)
     assert snr(clean, restore("declip", uneven, level=level)) > snr(clean, uneven) + 6
+
+
+@pytest.mark.parametrize("options", [{}, {"params": {"level": 9}}, {"chunk": 4}])
+def test_declip_warns_when_it_finds_no_clipping(options):
+    noise = np.random.default_rng(0).uniform(-1, 1, 40_000)
+    with pytest.warns(proxsep.ProxsepWarning, match="no sample counts as clipped"):
+        proxsep.run("declip", noise, 4000, **options)
 
 
 def test_inpaint_ignores_what_lies_in_the_gaps(clean):

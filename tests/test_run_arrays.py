@@ -117,3 +117,13 @@ def test_calls_from_several_threads_at_once_do_not_disturb_one_another():
         together = list(pool.map(separate, range(8)))
     for seed, found in enumerate(together):
         np.testing.assert_array_equal(found, separate(seed))
+
+
+def test_a_rate_in_kilohertz_gets_a_warning():
+    with pytest.warns(proxsep.ProxsepWarning, match="in hertz"):
+        hpss(AUDIO, 44.1)
+
+
+def test_the_bare_stft_takes_no_times():
+    with pytest.raises(UsageError, match="whole samples"):
+        proxsep.operators.STFT(100, length="46 ms")

@@ -30,7 +30,9 @@ def plateaus(*, of: Signal) -> np.ndarray:
 
 
 @proxsep.register("estimator")
-def clipping_bounds(*, of: Signal, plateaus: Array, level: Level | None = None) -> Bounds:
+def clipping_bounds(
+    offset: int, total_samples: int, *, of: Signal, plateaus: Array, level: Level | None = None
+) -> Bounds:
     """Where each sample may have been before clipping: beyond a clipped one, and at any other.
 
     A side of a channel counts as clipped if its extreme is held for two samples. With `level`,
@@ -41,6 +43,10 @@ def clipping_bounds(*, of: Signal, plateaus: Array, level: Level | None = None) 
         top, bottom = np.where((held == highest) & (held > 0), held, np.inf)[..., None]
     else:
         top = bottom = level * (1 - 1e-6)  # a level of 0.1 means float32's 0.1 too
+    clipped = (plateaus[0, 0, :, None] >= top) | (plateaus[1, 0, :, None] >= bottom)
+    if not clipped.any() and offset + of.shape[1] == total_samples:  # once, at the file's end
+        message = "no sample counts as clipped. Say where it clips, as in --set level=0.5."
+        warnings.warn(message, proxsep.ProxsepWarning, stacklevel=1)
     return Bounds(np.where(of <= -bottom, -np.inf, of), np.where(of >= top, np.inf, of))
 
 

@@ -6,9 +6,9 @@ from argparse import Namespace
 from proxsep.cli import reference
 from proxsep.cli.terminal import show
 from proxsep.errors import UsageError
-from proxsep.plan.caveats import warn_of_priors
 from proxsep.plan.explain import explain, rehearse
 from proxsep.plan.rewrites import chosen_rewrites
+from proxsep.plan.rounds import solve_rounds
 from proxsep.registry import named_specs
 from proxsep.spec.schema import json_schema
 from proxsep.spec.settings import parse_setting
@@ -35,9 +35,8 @@ def explain_command(options: Namespace) -> int:
 
 def check_command(options: Namespace) -> int:
     draft = blueprint(spec_from(options))
-    _, plan = rehearse(draft, options.rate, _one_second(options), chosen_rewrites("fast", ()))
-    if plan:
-        warn_of_priors(draft, plan.assembly, chunked=False)
+    scope, _ = rehearse(draft, options.rate, _one_second(options), chosen_rewrites("fast", ()))
+    solve_rounds(scope, callback=lambda _: True, record=0, chunked=False)  # one iteration
     show(f"{options.spec}: valid. Its outputs are {', '.join(draft.output_names)}.")
     return 0
 

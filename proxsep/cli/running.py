@@ -17,6 +17,7 @@ from proxsep.jobs.job import Job, run_job
 from proxsep.jobs.record import Record, file_digest, read_record
 from proxsep.jobs.workers import run_tasks
 from proxsep.plan.rewrites import chosen_rewrites
+from proxsep.registry import plugin_files
 from proxsep.separation import Options, check_inputs
 from proxsep.spec.documents import find_spec
 
@@ -132,6 +133,10 @@ def _repeat(record: Record, options: Namespace, extra: dict[str, Path]) -> None:
             defaults |= {"start": earlier.get("start"), "duration": earlier.get("duration")}
         for name, file in record["extra_inputs"].items():
             extra.setdefault(name, Path(file["path"]))
+    loaded = set(map(file_digest, plugin_files()))
+    for name in (name for name, file in record["plugins"].items() if file["sha256"] not in loaded):
+        message = f"that run used the plugin file '{name}', which has changed or is not given."
+        warnings.warn(message, ProxsepWarning, stacklevel=1)
     options.inputs = files
     for key in ("plan", "without", "chunk", "format", "depth", "start", "duration"):
         if getattr(options, key) is None:

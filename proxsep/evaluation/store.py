@@ -58,11 +58,11 @@ class Store:
         write_text(self._path(trial), as_json(names | {"outcome": asdict(outcome)}))
 
     def claim(self, trials: list[Trial], files: list[str], *, overwrite: bool) -> None:
-        """Refuse to replace `files` in the folder, unless these same trials made them."""
+        """Refuse to replace `files` in the folder, unless all their trials are among these."""
         keys, manifest = sorted(map(self.key, trials)), self.folder / "trials" / "list.json"
         earlier = (read_json(manifest) or {}).get("trials")
         taken = [name for name in files if (self.folder / name).exists()]
-        if taken and earlier != keys and not overwrite:
+        if taken and not (earlier and {*earlier} <= {*keys}) and not overwrite:
             raise UsageError(
                 f"'{self.folder / taken[0]}' comes from other songs, specs or settings. Add "
                 "--overwrite to replace it, or choose another folder with -o."

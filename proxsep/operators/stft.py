@@ -52,6 +52,8 @@ class STFT(Operator):
     ) -> None:
         *channels, self.samples = as_shape(shape)
         self.length, self.rate = length, rate
+        if not all(isinstance(count, int | np.integer) for count in (length, hop or 0)):
+            raise UsageError(f"length and hop count whole samples, not {length!r} and {hop!r}.")
         self.hop = max(1, length // 4) if hop is None else hop
         self.window = tight_window(window, length, self.hop)
         self.lead = length // 2 + (length - 1 - length // 2) // self.hop * self.hop
@@ -118,8 +120,6 @@ def _overlap_add(frames: np.ndarray, hop: int) -> np.ndarray:
 
 def tight_window(window: Window, length: int, hop: int) -> np.ndarray:
     """g / √(Σₘ g[n + m·hop]²): the squares of the overlapping copies add up to one."""
-    if not all(isinstance(count, int | np.integer) for count in (length, hop)):
-        raise UsageError(f"length and hop count whole samples, not {length!r} and {hop!r}.")
     if length < 2 or not 1 <= hop <= length:
         raise UsageError(
             f"a window of {length} samples with a hop of {hop} cannot reconstruct the signal. "

@@ -107,10 +107,21 @@ def _image(
     if built_in and not call.is_object:
         return step.dimsd, np.dtype(step.dtype)
     # Other operators' declared dtypes cannot be trusted.
-    is_complex = np.iscomplexobj(step.matvec(np.zeros(size, dtype)))
+    parts = np.random.default_rng(0).standard_normal((2, size), np.finfo(dtype).dtype)
+    noise = parts[0] + 1j * parts[1] if dtype.kind == "c" else parts[0]
+    image = step.matvec(noise.copy())
+    is_complex = np.iscomplexobj(image)
     if dtype.kind == "c" and not is_complex and step.clinear:
         raise error(call.path, "it drops imaginary parts. Give the operator a complex dtype.")
+    energy, again = _inner(image, image), _inner(noise, step.rmatvec(image.copy()))
+    if abs(energy - again) > 1e-3 * energy:
+        message = f"its adjoint is wrong: ⟨Lx, Lx⟩ = {energy:.6g}, but ⟨x, L*Lx⟩ = {again:.6g}."
+        raise error(call.path, message)
     dtype = np.result_type(np.finfo(dtype).dtype, np.complex64 if is_complex else np.float32)
     if len(step.dimsd) >= len(shape):
         return tuple(step.dimsd), dtype
     return (shape if step.shape[0] == size else (1, *step.dimsd)), dtype
+
+
+def _inner(a: np.ndarray, b: np.ndarray) -> float:
+    return float(np.sum((a.conj() * b).real, dtype=np.float64))

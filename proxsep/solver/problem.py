@@ -69,7 +69,15 @@ class Term:
 
     def prox(self, z: np.ndarray, step: float) -> np.ndarray:
         """The prox of step · weight · prior."""
-        return like(z, self.prior.prox(z, step * self.weight)).ravel() if self.weight else z
+        if not self.weight:
+            return z
+        nearest = self.prior.prox(z, step * self.weight)
+        if np.size(nearest) != z.size or nearest is None:
+            found = "nothing" if nearest is None else f"{np.size(nearest)} entries"
+            raise UsageError(
+                f"{type(self.prior).__name__}.prox got {z.size} entries, and returned {found}."
+            )
+        return like(z, nearest).ravel()
 
     def value(self, x: Vectors) -> float:
         value = self.prior(self.forward(x)) if self.weight else 0.0

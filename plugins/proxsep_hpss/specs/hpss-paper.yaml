@@ -1,5 +1,6 @@
 version: 1
-description: Phase-aware separation by Masuyama, Yatabe and Oikawa (2019), with their settings.
+description: Phase-aware separation, after Masuyama, Yatabe and Oikawa (2019).
+# All settings here are the paper's.
 
 params:
   lam: 0.5        # λ, the cost of percussive energy: higher leaves more in the harmonic stem
