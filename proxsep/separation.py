@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -57,9 +58,11 @@ class Separation:
                     f"'{name}' has {source.channels} × {source.samples} samples, and the input "
                     f"{main.channels} × {main.samples}. They must be alike."
                 )
-        if options.chunk is not None and not options.chunk > 0:
+        if options.chunk is not None and not (
+            isinstance(options.chunk, Real) and options.chunk > 0
+        ):
             raise UsageError(
-                f"chunk must be above 0 seconds, or inf for none, not {options.chunk}."
+                f"chunk must be a number of seconds above 0, or inf, not {options.chunk!r}."
             )
         context = self.blueprint.spec.context
         if options.chunk is not None and options.chunk < 2 * context:
@@ -99,7 +102,7 @@ class Separation:
                     progress((index + now.iteration / (solver.rounds * solver.iterations)) / count)
                 return callback and callback(_in_input_scale(now, setting.gain))
 
-            scope = self._scope(audio, setting, start)
+            scope = Scope(self.blueprint, audio, setting, start)
             every = record if index == count // 2 else 0
             if found := solve_rounds(scope, callback=watch, record=every, chunked=count > 1):
                 self.convergences.append(found)
@@ -115,20 +118,21 @@ class Separation:
     def convergence(self) -> Convergence | None:
         return self.convergences[len(self.convergences) // 2] if self.convergences else None
 
-    def _scope(self, audio: Signals, setting: Setting, start: int) -> Scope:
-        return Scope(self.blueprint, audio, setting, self.sources["input"].offset + start)
-
     def _setting(self) -> Setting:
         """The level, and then the pooled estimates, each over the whole file."""
         main = self.sources["input"]
         gain = _gain(main, self.rate) if self.blueprint.spec.normalize else 1.0
-        setting = Setting(self.rate, main.total_samples, gain, self.dtype, self.rewrites)
+        setting = Setting(
+            self.rate, main.total_samples, gain, self.dtype, self.rewrites, main.offset
+        )
         waiting = [c for c in self.blueprint.calls if c.component.pool and self.chunking.count > 1]
         while waiting:
             ready = [c for c in waiting if self.blueprint.graph.upstream(c).isdisjoint(waiting)]
             found, lengths = [], []
             for start, audio in self.chunking.read(self.sources):
-                found.append(list(map(self._scope(audio, setting, start).estimate, ready)))
+                found.append(
+                    list(map(Scope(self.blueprint, audio, setting, start).estimate, ready))
+                )
                 lengths.append(audio["input"].shape[1])
             for call, values in zip(ready, zip(*found, strict=True), strict=True):
                 setting.pooled[call] = _POOLS[str(call.component.pool)](list(values), lengths)

@@ -7,6 +7,7 @@ import pytest
 import proxsep
 from commands import read, record, write_song
 from proxsep.audio.chunks import ArraySource, plan_chunks
+from proxsep.operators import STFT
 
 RATE = 11025
 
@@ -30,9 +31,9 @@ def test_cutting_and_joining_gives_every_sample_back(seed):
     assert np.array_equal(np.concatenate([block["x"] for block in joined], axis=1), audio)
 
 
-def assert_chunks_agree(spec, audio, rate):
-    whole = proxsep.run(spec, audio, rate, chunk=math.inf)
-    chunked = proxsep.run(spec, audio, rate, chunk=5)
+def assert_chunks_agree(spec, audio, rate, **options):
+    whole = proxsep.run(spec, audio, rate, chunk=math.inf, **options)
+    chunked = proxsep.run(spec, audio, rate, chunk=5, **options)
     assert agreement(audio, sum(chunked.values())) > 120
     for name in whole:  # every quarter of a second on its own, so that no seam can hide
         pieces = (np.array_split(r[name], 4 * audio.size // rate) for r in (whole, chunked))
@@ -43,6 +44,22 @@ def assert_chunks_agree(spec, audio, rate):
 def test_chunks_agree_with_the_whole_though_the_level_changes(spec):
     audio = sum(proxsep.demo_piece(seconds=20, rate=RATE).values())
     assert_chunks_agree(spec, audio * np.geomspace(0.03, 1, audio.size, dtype=np.float32), RATE)
+
+
+@pytest.mark.parametrize("spec", ["hpss", "hpss-frequency-smooth"])
+@pytest.mark.parametrize("stft", [{"overlap": 0.8}, {"hop": 211}, {"length": 441, "hop": 101}])
+def test_chunks_agree_with_the_whole_when_the_hops_share_no_grid(spec, stft):
+    audio = sum(proxsep.demo_piece(seconds=16, rate=RATE).values())
+    assert_chunks_agree(spec, audio, RATE, params={f"stft.{k}": v for k, v in stft.items()})
+
+
+@pytest.mark.parametrize("offset", [1, 6, 7, 100])
+@pytest.mark.parametrize(("length", "hop"), [(16, 7), (15, 4), (16, 16)])
+def test_the_stft_of_a_part_has_the_frames_of_the_whole(offset, length, hop, rng):
+    x, settings = rng.standard_normal(300), {"length": length, "hop": hop, "window": "hamming"}
+    whole, part = STFT(300, **settings), STFT(300 - offset, offset=offset, **settings)
+    np.testing.assert_allclose(part.apply(x[offset:])[-5:], whole.apply(x)[-5:], atol=1e-12)
+    np.testing.assert_allclose(part.apply_adjoint(part.apply(x[offset:])), x[offset:], atol=1e-12)
 
 
 @pytest.mark.parametrize("spec", ["hpss", "hpss-paper"])

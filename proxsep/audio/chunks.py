@@ -90,7 +90,8 @@ def plan_chunks(
 ) -> Chunking:
     """Equal chunks of at most about `length` samples, or of what fits the memory budget.
 
-    Chunks start on the frame grid of every STFT, so their frames are those of the whole file.
+    An STFT keeps the whole file's frames wherever its chunk starts. Where it is possible, chunks
+    also start on a multiple of several `hops`, which keeps groups of frames in step.
     """
     overlap = 2 * context
     most = max(_BUDGET / source.channels - overlap, 2 * overlap) if length is None else length
@@ -98,7 +99,6 @@ def plan_chunks(
     if source.samples <= most + overlap:
         return Chunking(source.samples)
     grid = math.lcm(*hops) if math.lcm(*hops) <= most else max(hops)
-    # A coarser grid also keeps groups of frames in step, for the usual group sizes.
     grid *= next(
         factor for factor in (240, 48, 12, 4, 1) if factor == 1 or 8 * factor * grid <= most
     )

@@ -31,6 +31,7 @@ class STFT(Operator):
 
     `window` is a SciPy window's name, a name with parameters such as ("kaiser", 8), or an array.
     `hop` defaults to a quarter of `length`. `rate` serves only `frequencies` and `times`.
+    For a part of a longer signal, `offset` is its first sample, and the frames are the whole's.
 
     >>> x = np.random.default_rng(0).standard_normal(8000)
     >>> F = STFT(x.shape, length=512)
@@ -48,6 +49,7 @@ class STFT(Operator):
         hop: int | None = None,
         window: Window = "hann",
         rate: float = 1.0,
+        offset: int = 0,
         dtype: DTypeLike = np.float64,
     ) -> None:
         *channels, self.samples = as_shape(shape)
@@ -56,7 +58,7 @@ class STFT(Operator):
             raise UsageError(f"length and hop count whole samples, not {length!r} and {hop!r}.")
         self.hop = max(1, length // 4) if hop is None else hop
         self.window = tight_window(window, length, self.hop)
-        self.lead = length // 2 + (length - 1 - length // 2) // self.hop * self.hop
+        self.lead = length - 1 - (length - 1 - length // 2 - offset) % self.hop
         self.frames = math.ceil((self.samples + self.lead) / self.hop)
         self.bins = length // 2 + 1
         self.bin_scale = np.full(self.bins, math.sqrt(2 / length))

@@ -27,6 +27,7 @@ class Setting:
     gain: float  # from the scale of the file to that of the solver
     dtype: np.dtype
     rewrites: frozenset[str]
+    excerpt_start: int = 0  # in samples of the file
     pooled: dict[Call, Any] = field(default_factory=dict)
 
 
@@ -34,9 +35,10 @@ class Scope:
     """Computes each estimate when it is first needed, and keeps it while it is valid."""
 
     def __init__(
-        self, blueprint: Blueprint, audio: Mapping[str, np.ndarray], setting: Setting, offset: int
+        self, blueprint: Blueprint, audio: Mapping[str, np.ndarray], setting: Setting, start: int
     ) -> None:
-        self.blueprint, self.setting, self.offset = blueprint, setting, offset
+        """`start` is the first sample of this stretch, counted from that of the excerpt."""
+        self.blueprint, self.setting, self.start = blueprint, setting, start
         self.signals = {name: _scaled(signal, setting) for name, signal in audio.items()}
         self.input = self.signals["input"]
         self._variables: dict[str, np.ndarray] = {}
@@ -106,7 +108,7 @@ class Scope:
             "shape": shape,
             "dtype": dtype,
             "rate": self.setting.rate,
-            "offset": self.offset,
+            "offset": self.setting.excerpt_start + self.start,
             "total_samples": self.setting.total_samples,
         }
         for name in call.component.needs:
@@ -125,7 +127,9 @@ class Scope:
         rate = self.setting.rate
         settings = frame_settings(call.framings, rate)
         kind = stft_class(settings["length"]) if "compiled_stft" in self.setting.rewrites else STFT
-        return kind(self.input.shape, rate=rate, dtype=self.input.dtype, **settings)
+        return kind(
+            self.input.shape, rate=rate, offset=self.start, dtype=self.input.dtype, **settings
+        )
 
     def _named(self, name: str) -> Any:
         if name in self.signals:
