@@ -11,6 +11,7 @@ import pytest
 import soundfile
 
 from proxsep.audio import sndfile_source
+from proxsep.audio.av_source import AvSource
 from proxsep.audio.reading import open_audio, read_audio
 from proxsep.errors import AudioError, ProxsepWarning
 
@@ -37,7 +38,9 @@ def by_soundfile(format, subtype=None, **options):
 
 def by_ffmpeg(format, codec, *, pipe=False, video=False, tags=None, audio=AUDIO, **options):
     def write(path):
-        layout = {1: "mono", 2: "stereo", 8: "7.1"}[len(audio)]
+        layout = {1: "mono", 2: "stereo", 3: "3.0", 5: "5.0", 6: "5.1", 7: "6.1", 8: "7.1"}[
+            len(audio)
+        ]
         with (
             path.open("w+b") as file,
             av.open(Pipe(file) if pipe else file, "w", format=format, options=options) as output,
@@ -91,6 +94,7 @@ PIPED = {
 }
 UNSTATED = {
     "aac": (by_ffmpeg("adts", "aac"), None),
+    "ac3": (by_ffmpeg("ac3", "ac3"), None),
     "mkv video": (by_ffmpeg("matroska", "aac", video=True), None),
     "transport stream": (by_ffmpeg("mpegts", "aac"), None),
     "mp3 piped": (by_ffmpeg("mp3", "mp3", pipe=True), None),
@@ -261,6 +265,19 @@ def test_one_sample_at_any_rate(tmp_path, format, rate, channels):
     audio, found = read_audio(path)
     assert found == rate
     assert audio.shape == (channels, 1)
+
+
+@pytest.mark.parametrize("channels", [3, 5, 6, 7, 8])
+def test_surround_sound_in_ogg_keeps_its_speakers(tmp_path, channels):
+    pitches = 40 + 10 * np.arange(channels)
+    audio = 0.3 * np.sin(2 * np.pi * pitches[:, None] * TIME, dtype=np.float32)
+    by_ffmpeg("ogg", "libopus", audio=audio)(tmp_path / "x")
+    # Against FFmpeg's decoder, since its Opus encoder misplaces the channels of 5.0 and 6.1.
+    theirs = np.concatenate(list(AvSource(tmp_path / "x").pieces(0))).T
+    ours, _ = read_audio(tmp_path / "x")
+    found, wanted = (np.abs(np.fft.rfft(x[:, :RATE])).argmax(axis=1) for x in (ours, theirs))
+    assert found.tolist() == wanted.tolist()
+    assert sorted(found) == pitches.tolist()
 
 
 def test_eight_channels_through_av(tmp_path):

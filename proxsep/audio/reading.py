@@ -5,6 +5,7 @@ import os
 import stat
 import warnings
 from collections.abc import Iterator
+from numbers import Real
 from pathlib import Path
 from typing import BinaryIO, Self
 
@@ -107,11 +108,11 @@ def open_audio(
     show only when `blocks` gets there.
     """
     path = Path(path)
-    if not (math.isfinite(start) and start >= 0):
-        raise AudioError(f"The start in '{path}' must be 0 or more seconds, not {start}.")
-    if duration is not None and not (math.isfinite(duration) and duration > 0):
+    if not (isinstance(start, Real) and 0 <= start < math.inf):
+        raise AudioError(f"The start in '{path}' must be 0 or more seconds, not {start!r}.")
+    if duration is not None and not (isinstance(duration, Real) and 0 < duration < math.inf):
         raise AudioError(
-            f"The duration for '{path}' must be more than 0 seconds, not {duration}. "
+            f"The duration for '{path}' must be more than 0 seconds, not {duration!r}. "
             "Leave it out to read to the end."
         )
     source = _open_source(path)

@@ -17,6 +17,14 @@ from proxsep.errors import AudioError
 
 _PIECE = 1 << 16
 _UNKNOWN_LENGTH = 2**63 - 1
+# Vorbis and Opus put the centre between left and right, and the subwoofer last. WAV does not.
+_FROM_VORBIS_ORDER = {
+    3: [0, 2, 1],
+    5: [0, 2, 1, 3, 4],
+    6: [0, 2, 1, 5, 3, 4],
+    7: [0, 2, 1, 6, 5, 3, 4],
+    8: [0, 2, 1, 7, 5, 6, 3, 4],
+}
 
 
 class SndfileSource:
@@ -48,7 +56,9 @@ class SndfileSource:
     def _decode(self, offset: int) -> Iterator[np.ndarray]:
         for part in self._parts:
             with self._open(part) as sound:
-                yield from self._read(sound, offset)
+                order = _FROM_VORBIS_ORDER.get(sound.channels) if sound.format == "OGG" else None
+                for piece in self._read(sound, offset):
+                    yield piece[:, order] if order else piece
 
     def _measure(self, sound: soundfile.SoundFile, part: Part | None) -> int:
         if sound.frames == _UNKNOWN_LENGTH or (part and not part.states_length):
