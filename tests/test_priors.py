@@ -180,3 +180,33 @@ def test_a_click_anywhere_is_flat_along_frequency(position):
     inner = np.s_[:, 1:-2]  # DC and Nyquist have another scale
     assert np.abs((difference @ corrected @ click)[inner]).max() < 1e-9
     assert np.abs((difference @ stft @ click)[inner]).max() > 0.1
+
+
+def on_samples(prior, audio):
+    fit = {"of": "x", "minus": "input", "prior": "half_squared_l2"}
+    spec = {
+        "normalize": False,
+        "variables": {"x": {"start": "input"}},
+        "terms": {"fit": fit, "named": {"of": "x", "prior": prior, "use": "prox"}},
+        "solver": {"iterations": 60},
+    }
+    return proxsep.run(spec, audio, 8000, record=60)["x"]
+
+
+@pytest.mark.filterwarnings("ignore::proxsep.ProxsepWarning")
+def test_pyproximals_classes_get_counts_and_shapes_as_they_need_them(rng):
+    audio = rng.standard_normal(50)
+    assert np.count_nonzero(on_samples({"pyproximal.L0Ball": {"radius": 3}}, audio)) == 3
+    simplex = on_samples({"pyproximal.Simplex": {"radius": 2}}, audio)
+    assert simplex.sum() == pytest.approx(2, abs=1e-3)
+    assert np.ptp(on_samples("pyproximal.TV", audio)) < np.ptp(audio) / 2
+    long = rng.standard_normal(500_000)  # one row, so its singular value is its length
+    shrunk = on_samples({"pyproximal.Nuclear": {"sigma": 100}}, long)
+    assert np.linalg.norm(shrunk) == pytest.approx(np.linalg.norm(long) - 100, rel=1e-3)
+
+
+def test_what_a_pyproximal_class_cannot_take_names_the_term(rng):
+    with pytest.raises(proxsep.SpecError, match=r"named.*needs a Python object as 'Op'"):
+        on_samples("pyproximal.AffineSet", rng.standard_normal(50))
+    with pytest.raises(ValueError, match="in the term 'named'"):
+        on_samples({"pyproximal.HalfSpace": {"w": 1, "b": 1}}, rng.standard_normal(50))

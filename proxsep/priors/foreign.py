@@ -1,7 +1,8 @@
 """What is known about pyproximal's own classes, which declare nothing about themselves."""
 
 import inspect
-from typing import Any, NamedTuple
+from types import UnionType
+from typing import Any, NamedTuple, Union, get_args, get_origin
 
 import numpy as np
 import pyproximal
@@ -15,7 +16,7 @@ PREFIX = "pyproximal."
 _CONVEX = {
     "AffineSet", "Box", "Euclidean", "EuclideanBall", "HalfSpace", "Hankel", "Huber",
     "HuberCircular", "Intersection", "L1", "L1Ball", "L2", "L21", "L21_plus_L1", "L2Convolve",
-    "Nuclear", "NuclearBall", "Quadratic", "TV",
+    "Nuclear", "NuclearBall", "Quadratic", "TV", "_Simplex",
 }  # fmt: skip
 # Those whose value and prox depend on the moduli alone; the tests try each on complex input.
 _COMPLEX = {"Euclidean", "EuclideanBall", "HuberCircular", "L0", "L1", "L2", "Log"}
@@ -45,37 +46,57 @@ def traits(prior: pyproximal.ProxOperator) -> Traits:
     )
 
 
+class Nuclear(pyproximal.Nuclear):
+    """pyproximal's value forms a matrix of columns × columns, too large for a signal."""
+
+    def __call__(self, x: np.ndarray) -> float:
+        return float(np.sum(self.sigma * np.linalg.svdvals(x.reshape(self.dim))))
+
+
 def component(name: str) -> Component:
     """The class that a spec names as `pyproximal.Name`."""
-    classes = {
-        PREFIX + found: value
-        for found, value in vars(pyproximal).items()
-        if inspect.isclass(value) and pyproximal.ProxOperator in value.__mro__[1:]
-    }
-    if name not in classes:
-        raise UsageError(f"unknown prior '{name}'. {suggest(name, classes)}")
-    parameters = inspect.signature(classes[name]).parameters.values()
-    arguments = {p.name: _argument(p) for p in parameters if p.kind is p.POSITIONAL_OR_KEYWORD}
+    makers: dict[str, Any] = {
+        PREFIX + found: getattr(pyproximal, found) for found in pyproximal.proximal.__all__
+    } | {PREFIX + "Nuclear": Nuclear}
+    if name not in makers:
+        raise UsageError(f"unknown prior '{name}'. {suggest(name, makers)}")
+    parameters = inspect.signature(makers[name]).parameters.values()
+    arguments = {}
+    for parameter in (p for p in parameters if p.kind is p.POSITIONAL_OR_KEYWORD):
+        default = ... if parameter.default is parameter.empty else parameter.default
+        if kind := _written_as(parameter.annotation):
+            arguments[parameter.name] = (kind | None if default is None else kind), default
+        elif default is ...:
+            raise UsageError(
+                f"{name} needs a Python object as '{parameter.name}'. Make it in Python and give "
+                "it as the prior of a Spec, or register a function that makes it."
+            )
     sizes = [key for key in ("dim", "dims", "n") if arguments.get(key, (0, 0))[1] is ...]
     arguments |= dict.fromkeys(sizes, (int | tuple[int, ...] | None, None))
 
     def build(shape: tuple[int, ...], **given: Any) -> pyproximal.ProxOperator:
-        matrix = (int(np.prod(shape[:-1])), shape[-1])
+        rows, columns = int(np.prod(shape[:-1])), shape[-1]
+        matrix = (columns,) if rows == 1 and name == PREFIX + "TV" else (rows, columns)
         for key in sizes:
-            given[key] = given[key] or (int(np.prod(shape)) if key == "n" else matrix)
+            given[key] = given[key] or (rows * columns if key == "n" else matrix)
         try:
-            return classes[name](**{key: _flat(value, shape) for key, value in given.items()})
+            return makers[name](**{key: _flat(value, shape) for key, value in given.items()})
         except (TypeError, AttributeError) as error:
             raise UsageError(f"pyproximal refuses these arguments: {error}") from error
 
     return Component("prior", name, build, arguments, needs=("shape",))
 
 
-def _argument(parameter: inspect.Parameter) -> tuple[Any, Any]:
-    default = ... if parameter.default is parameter.empty else parameter.default
-    if isinstance(default, str | bool) or parameter.name in ("ndim", "niter", "maxiter"):
-        return (int if default is ... else type(default)), default
-    return (Array | None if default is None else Array), default
+def _written_as(annotation: Any) -> Any:
+    """The type that a spec gives for this one of pyproximal's, or None for an object."""
+    is_union = get_origin(annotation) in (Union, UnionType)
+    first = get_args(annotation)[0] if is_union else annotation
+    kind = get_origin(first) or first
+    if kind in (bool, int, str):
+        return kind
+    if kind is tuple:
+        return tuple[int, ...]
+    return Array if kind is float or "ndarray" in repr(kind).lower() else None
 
 
 def _flat(value: Any, shape: tuple[int, ...]) -> Any:

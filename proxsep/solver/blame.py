@@ -1,6 +1,7 @@
 """Name the term that has turned a solve non-finite."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -28,3 +29,13 @@ def strongest(pulls: Mapping[str, Callable[[Vectors], None]], x: Vectors) -> str
         return np.inf if np.isnan(largest) else float(largest)
 
     return max(pulls, key=strength)
+
+
+@contextmanager
+def naming(term: str) -> Iterator[None]:
+    """Say in which term an error arose, for errors from a prior's or an operator's own code."""
+    try:
+        yield
+    except Exception as error:
+        error.add_note(f"in the term '{term}'")
+        raise

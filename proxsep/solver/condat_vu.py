@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from proxsep.errors import UsageError
-from proxsep.solver.blame import not_finite
+from proxsep.solver.blame import naming, not_finite
 from proxsep.solver.problem import Problem, like
 from proxsep.solver.solution import History, Iterate, Solution, Stopped
 from proxsep.solver.steps import Steps, choose_steps
@@ -89,7 +89,8 @@ def iterate(
             raise not_finite(primal.culprit(duals))
         dual_move = 0.0
         for name, dual in duals.items():
-            move = dual.ascend(primal.ahead, steps.dual[name], steps.relaxation, primal.pull)
+            with naming(name):
+                move = dual.ascend(primal.ahead, steps.dual[name], steps.relaxation, primal.pull)
             if not math.isfinite(move):
                 raise not_finite(name)
             dual_move = math.hypot(dual_move, math.sqrt(move) / steps.dual[name])

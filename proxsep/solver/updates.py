@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 
 from proxsep.errors import UsageError
-from proxsep.solver.blame import not_finite, strongest
+from proxsep.solver.blame import naming, not_finite, strongest
 from proxsep.solver.problem import Problem, Term, Vectors, like
 
 
@@ -29,13 +29,15 @@ class Primal:
     def descend(self, step: float, relaxation: float) -> float:
         """Update x, clear the pull, and return ‖x̃ − x‖²."""
         x = self.x
-        for term in self.smooth.values():
-            term.add_gradient(x, self.pull)
+        for name, term in self.smooth.items():
+            with naming(name):
+                term.add_gradient(x, self.pull)
         new = {name: x[name] - step * self.pull[name] for name in x}
         if not all(np.isfinite(array).all() for array in new.values()):
             return math.nan  # before a prox can hide it, or be blamed for it
         for name, term in self.direct.items():
-            nearest = term.prox(term.gather(new), step)
+            with naming(name):
+                nearest = term.prox(term.gather(new), step)
             if not np.isfinite(nearest).all():
                 raise not_finite(name)
             new |= term.split(nearest if term.offset is None else nearest + term.offset.ravel(), x)
