@@ -7,7 +7,8 @@ BIN := .venv/bin
 unexport FILE
 demo: export SONG := $(value FILE)
 demo: .venv/.base
-	@if [ -n "$$SONG" ]; then $(BIN)/proxsep run hpss --report -- "$$SONG"; else $(BIN)/proxsep demo; fi
+	@case "$$SONG" in "~/"*) SONG="$$HOME$${SONG#?}";; esac; \
+	if [ -n "$$SONG" ]; then $(BIN)/proxsep run hpss --report -- "$$SONG"; else $(BIN)/proxsep demo; fi
 
 test: .venv/.test
 	$(BIN)/python -m pytest

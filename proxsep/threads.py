@@ -35,8 +35,8 @@ def thread_count() -> int:
 @contextmanager
 def use_threads(count: int | None) -> Iterator[None]:
     """Limit the work started inside the block to `count` threads. None changes nothing."""
-    if count is not None and count < 1:
-        raise UsageError(f"threads must be 1 or more, not {count}.")
+    if count is not None and not (isinstance(count, int | np.integer) and count >= 1):
+        raise UsageError(f"threads must be a whole number, 1 or more, not {count!r}.")
     token = _limit.set(count or _limit.get())
     try:
         yield

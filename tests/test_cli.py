@@ -123,6 +123,8 @@ def test_excerpt_and_format(command, song, tmp_path):
         (["run", "hpss-paper", "song.wav", "--ouput", "x"], "Did you mean '--output'"),
         (["run", "hpss", "song.wav", "--set", "lam=1"], "hpss uses no parameter 'lam'"),
         (["check", "hpss", "--set", "stft.overlap=75"], "error: stft.overlap: must be less"),
+        (["check", "hpss", "--set", "balance=1", "--set", "balance=2"], "given twice"),
+        (["run", "hpss", "song.wav", "--input", "a=b", "--input", "a=c"], "given twice"),
         (["check", "hpss", "--", "song.wav"], "unrecognized arguments: song.wav"),
         (["run", "hpss-paper", "song.wav", "--without", "fuse"], "fuse_term"),
         (["run", "hpss-paper", "song.wav", "--format", "flac", "--depth", "float"], "bit depth"),
@@ -151,12 +153,14 @@ def test_a_name_may_follow_two_dashes(command, tmp_path, words):
 
 
 @pytest.mark.skipif(not shutil.which("make"), reason="needs make")
-def test_make_demo_takes_a_file_of_any_name(tmp_path):
+@pytest.mark.parametrize("folder", ["", "~/"])
+def test_make_demo_takes_a_file_of_any_name(tmp_path, monkeypatch, folder):
+    monkeypatch.setenv("HOME", str(tmp_path))
     name = "-it's $1 & more"
     write_song(tmp_path / f"{name}.wav")
     root, programs = Path(__file__).parents[1], Path(sys.executable).parent
     make = ["make", "-f", root / "Makefile", "--old-file=.venv/.base", f"BIN={programs}"]
-    subprocess.run([*make, "demo", f"FILE={name}.wav"], cwd=tmp_path, check=True)
+    subprocess.run([*make, "demo", f"FILE={folder}{name}.wav"], cwd=tmp_path, check=True)
     assert (tmp_path / "separated" / name / "report.html").exists()
 
 

@@ -116,3 +116,11 @@ def test_a_scheduler_that_does_not_answer_is_a_usage_error(command, tmp_path):
         song = write_song(tmp_path / "song.wav")
         status, _, message = command("run", "hpss-median", song, "--scheduler", address)
     assert (status, address in message) == (2, True)
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_warning_names_its_file(command, tmp_path, jobs):
+    for name in ("a.wav", "b.wav"):
+        write_song(tmp_path / name)
+    message = command("run", "declip", "a.wav", "b.wav", "--jobs", jobs)[2]
+    assert all(f"{name}.wav: no sample counts as clipped" in message for name in "ab")

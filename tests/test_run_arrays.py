@@ -127,3 +127,9 @@ def test_a_rate_in_kilohertz_gets_a_warning():
 def test_the_bare_stft_takes_no_times():
     with pytest.raises(UsageError, match="whole samples"):
         proxsep.operators.STFT(100, length="46 ms")
+
+
+@pytest.mark.parametrize("options", [{"chunk": "10 s"}, {"threads": 1.5}, {"params": {1: 2}}])
+def test_an_argument_of_the_wrong_type_is_a_usage_error(options):
+    with pytest.raises(UsageError):
+        proxsep.run("hpss-median", AUDIO, RATE, **options)

@@ -239,6 +239,9 @@ def test_output_names_take_any_script_but_cannot_collide():
     [
         ("terms: {sparse_hits: {weight:0.1}}", "space after the colon"),
         ("params: {lam:0.1}", "space after the colon"),
+        ("terms:", "write null to drop"),
+        ("solver:  # later", "write null to drop"),
+        ("terms: {sparse_hits: }", "write null to drop"),
         ("solvr:", "Did you mean 'solver'"),
         ("solver: {iteratons: null}", "Did you mean 'iterations'"),
         ("stft: {lenght}", "Did you mean 'length'"),
@@ -252,6 +255,13 @@ def test_output_names_take_any_script_but_cannot_collide():
 def test_a_misspelt_or_misplaced_key_is_refused_even_without_a_value(line, words):
     with pytest.raises(SpecError, match=f"spec:2: .*{words}"):
         proxsep.Spec.from_yaml(f"extends: hpss-paper\n{line}")
+
+
+def test_the_order_of_settings_does_not_matter():
+    settings = [("terms.sparse_hits.prior.l21.group", "bin"), ("terms.sparse_hits", {"weight": 2})]
+    for order in (settings, settings[::-1]):
+        term = load_spec("hpss-paper").with_params(dict(order)).terms["sparse_hits"]
+        assert (term.prior, term.weight) == ({"l21": {"group": "bin"}}, 2)
 
 
 def test_settings_from_the_command_line():

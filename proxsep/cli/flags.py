@@ -19,6 +19,17 @@ def seconds(text: str) -> float:
         raise argparse.ArgumentTypeError(str(error)) from None
 
 
+class Named(argparse.Action):
+    """Collects NAME=VALUE words. A name that is given twice would lose one of its values."""
+
+    def __call__(self, parser: Any, options: Any, word: Any, flag: str | None = None) -> None:
+        words = [*getattr(options, self.dest), word]
+        *earlier, name = (text.partition("=")[0].strip() for text in words)
+        if name in earlier:
+            raise argparse.ArgumentError(self, f"{name!r} is given twice.")
+        setattr(options, self.dest, words)
+
+
 def add_command(commands: Any, name: str, help: str, *, handler: str) -> argparse.ArgumentParser:
     """`handler` is "module:function". It is imported only when the command runs."""
     # No abbreviations: a flag added later must not change what an old command line means.
@@ -42,7 +53,7 @@ def add_command(commands: Any, name: str, help: str, *, handler: str) -> argpars
 def add_spec_flags(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--set",
-        action="append",
+        action=Named,
         default=[],
         metavar="NAME=VALUE",
         help="set a parameter (lam=0.25) or any key of the spec (stft.window=hamming)",

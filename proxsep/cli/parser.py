@@ -7,7 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from proxsep.cli import scoring_arguments
-from proxsep.cli.flags import add_command, add_plan_flags, add_spec_flags, add_worker_flags, seconds
+from proxsep.cli.flags import (
+    Named,
+    add_command,
+    add_plan_flags,
+    add_spec_flags,
+    add_worker_flags,
+    seconds,
+)
 from proxsep.cli.terminal import printable
 from proxsep.errors import suggest
 from proxsep.version import __version__
@@ -64,7 +71,7 @@ def _add_running(commands: Any) -> None:
     add_spec_flags(run)
     run.add_argument(
         "--input",
-        action="append",
+        action=Named,
         default=[],
         metavar="NAME=FILE",
         help="extra audio that the spec asks for",

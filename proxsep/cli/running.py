@@ -31,7 +31,13 @@ def run(options: Namespace) -> int:
     with progress_bar(label) as progress:
         here = len(jobs) == 1 and not options.scheduler
         work = functools.partial(run_job, progress=progress if here else None)
-        answers = run_tasks(work, jobs, jobs=options.jobs, scheduler=options.scheduler)
+        answers = run_tasks(
+            work,
+            jobs,
+            jobs=options.jobs,
+            scheduler=options.scheduler,
+            label=lambda job: str(job.input),
+        )
         for done, (index, answer) in enumerate(answers, 1):
             progress(done / len(jobs))
             if isinstance(answer, Exception):

@@ -30,11 +30,13 @@ def run_tasks(
     *,
     jobs: int | None = None,
     scheduler: str | None = None,
+    label: Callable[[Task], str] | None = None,
 ) -> Iterator[tuple[int, Answer | Exception]]:
     """Yield each task's index with its answer, or the exception it raised, as it finishes.
 
     `jobs` processes share the cores; by default there is one to a core. With one job, the tasks
-    run in this process. `scheduler` is the address of a Dask scheduler to use instead.
+    run in this process. `scheduler` is the address of a Dask scheduler to use instead. `label`
+    names a task in its warnings, if there are several tasks.
     """
     if jobs is not None and scheduler:
         raise UsageError("--jobs counts local processes, so it does not go with --scheduler.")
@@ -45,11 +47,15 @@ def run_tasks(
         replies = _on_cluster(Errand(function, plugin_files()), tasks, scheduler)
     elif count > 1:
         replies = _on_processes(Errand(function, plugin_files()), tasks, count)
+    elif len(tasks) > 1:
+        replies = ((index, _overhear(function, task)) for index, task in enumerate(tasks))
     else:
         replies = ((index, (_attempt(function, task), [])) for index, task in enumerate(tasks))
     for index, (answer, heard) in replies:
         for message in heard:
-            warnings.warn(message, ProxsepWarning, stacklevel=1)
+            name = label(tasks[index]) if label and len(tasks) > 1 else ""
+            text = message if name in message else f"{name}: {message}"
+            warnings.warn(text, ProxsepWarning, stacklevel=1)
         yield index, answer
 
 
@@ -58,6 +64,13 @@ def _attempt(function: Callable[[Task], Answer], task: Task) -> Answer | Excepti
         return function(task)
     except Exception as error:
         return error
+
+
+def _overhear(function: Callable[[Any], Any], task: Any) -> Reply:
+    with warnings.catch_warnings(record=True) as heard:
+        warnings.simplefilter("always", ProxsepWarning)
+        answer = _attempt(function, task)
+    return answer, list(dict.fromkeys(str(warning.message) for warning in heard))
 
 
 @dataclass(frozen=True)
@@ -73,14 +86,8 @@ class Errand:
             raise ProxsepError(f"a worker has proxsep {__version__}, not {self.version}.")
         for plugin in self.plugins:
             load_plugin(plugin)
-        with (
-            warnings.catch_warnings(record=True) as heard,
-            use_threads(threads),
-            threadpool_limits(threads),
-        ):
-            warnings.simplefilter("always", ProxsepWarning)
-            answer = _attempt(self.function, task)
-        return answer, list(dict.fromkeys(str(warning.message) for warning in heard))
+        with use_threads(threads), threadpool_limits(threads):
+            return _overhear(self.function, task)
 
 
 def _on_processes(errand: Errand, tasks: Sequence[Any], count: int) -> Iterator[tuple[int, Reply]]:

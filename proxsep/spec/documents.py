@@ -145,6 +145,11 @@ def _merge(base: dict[str, Any], changes: dict[str, Any], path: KeyPath, places:
             if named and key not in base:
                 message = f"it is empty, and there is no '{key}' to drop. {suggest(key, base)}"
                 raise places.error((*path, key), message)
+            if key in base and key != "description" and (*path, key) in places.blank:
+                message = (
+                    "it is empty. Remove it to keep what it inherits, or write null to drop that."
+                )
+                raise places.error((*path, key), message)
             merged.pop(key, None)
         elif isinstance(value, dict) and merges((*path, key)):
             old = base.get(key)

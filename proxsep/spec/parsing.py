@@ -140,6 +140,8 @@ class _Reader:
             raise self._error(event, path, _NOT_UTF8)
         if event.style:  # JSON writes a character beyond U+FFFF as two halves
             return event.value.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+        if not event.value:
+            self.places.blank.add(path)
         return scalar(event.value)
 
     def _sequence(self, path: KeyPath) -> list[Any]:

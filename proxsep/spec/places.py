@@ -11,6 +11,8 @@ KeyPath = tuple[str | int, ...]
 class Places:
     lines: dict[KeyPath, str] = field(default_factory=dict)
     """From the path of a key to "file:line"."""
+    blank: set[KeyPath] = field(default_factory=set)
+    """The keys after which nothing is written, not even `null`."""
 
     def error(self, path: KeyPath, message: str) -> SpecError:
         """An error that starts with the file, line and key."""

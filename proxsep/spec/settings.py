@@ -30,8 +30,8 @@ def changes_for(settings: Mapping[str, Any], document: Document) -> dict[str, An
     data = document.data
     params = data.get("params", {})
     changes: dict[str, Any] = {}
-    for name, value in settings.items():
-        path = name.split(".")
+    for name, value in sorted(settings.items(), key=lambda item: str(item[0]).count(".")):
+        path = str(name).split(".")
         if len(path) == 1 and (name in params or name not in ("normalize", "context")):
             path = ["params", name]
             if name not in params:
