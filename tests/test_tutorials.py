@@ -18,6 +18,7 @@ NOTEBOOKS = sorted(TUTORIALS.glob("[0-9]*.py"))
 def keep_figure(name, png):
     if os.environ.get("PROXSEP_DRAW"):
         picture = Image.open(io.BytesIO(png)).convert("RGB")
+        picture.thumbnail((1000, 640))
         few_colours = picture.quantize(128, Image.Quantize.FASTOCTREE)
         few_colours.save(TUTORIALS / "figures" / f"{name}.png", optimize=True)
 
@@ -63,5 +64,5 @@ def test_the_index_shows_every_notebook_with_a_small_figure():
     assert len(NOTEBOOKS) == 8
     for path in [*NOTEBOOKS, TUTORIALS / "lab.py"]:
         assert {path.name, f"figures/{path.stem}.png"} <= links
-        assert (TUTORIALS / "figures" / f"{path.stem}.png").stat().st_size < 120_000
+        assert (TUTORIALS / "figures" / f"{path.stem}.png").stat().st_size < 80_000
     assert [link for link in links if not (TUTORIALS / link).exists()] == []
