@@ -41,14 +41,14 @@ class AvSource:
                     yield converted.to_ndarray().reshape(-1, self.channels)
 
     def _frames(self, stream: Any) -> Iterator[Any]:
-        done = size = 0
+        done = last_size = 0
         # Raw AC-3 has frames of one size, to two bytes, and FFmpeg conceals one that is cut.
         even = stream.container.format.name in ("ac3", "eac3")
         try:
             for packet in stream.container.demux(stream):
-                cut, size = even and 0 < packet.size < size - 2, packet.size
-                if packet.is_corrupt or cut:
+                if packet.is_corrupt or (even and 0 < packet.size < last_size - 2):
                     raise truncated(self._path, f"a packet after sample {done:,} is incomplete")
+                last_size = packet.size
                 if packet.pts is not None and packet.duration:
                     self._last_packet_end = packet.pts + packet.duration
                 for frame in packet.decode():

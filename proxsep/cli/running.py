@@ -140,9 +140,10 @@ def _repeat(record: Record, options: Namespace, extra: dict[str, Path]) -> None:
         for name, file in record["extra_inputs"].items():
             extra.setdefault(name, Path(file["path"]))
     loaded = set(map(file_digest, plugin_files()))
-    for name in (name for name, file in record["plugins"].items() if file["sha256"] not in loaded):
-        message = f"that run used the plugin file '{name}', which has changed or is not given."
-        warnings.warn(message, ProxsepWarning, stacklevel=1)
+    for name, file in record["plugins"].items():
+        if file["sha256"] not in loaded:
+            message = f"that run used the plugin file '{name}', which has changed or is not given."
+            warnings.warn(message, ProxsepWarning, stacklevel=1)
     options.inputs = files
     for key in ("plan", "without", "chunk", "format", "depth", "start", "duration"):
         if getattr(options, key) is None:

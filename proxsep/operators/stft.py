@@ -54,7 +54,8 @@ class STFT(Operator):
     ) -> None:
         *channels, self.samples = as_shape(shape)
         self.length, self.rate = length, rate
-        if not all(isinstance(count, int | np.integer) for count in (length, hop or 0)):
+        whole = int | np.integer
+        if not (isinstance(length, whole) and isinstance(hop, whole | None)):
             raise UsageError(f"length and hop count whole samples, not {length!r} and {hop!r}.")
         self.hop = max(1, length // 4) if hop is None else hop
         self.window = tight_window(window, length, self.hop)

@@ -138,7 +138,7 @@ def _floats(array: np.ndarray) -> np.ndarray:
     return dense(array.astype(np.float32, copy=False))
 
 
-def _rows(values: np.ndarray | float, width: int) -> np.ndarray:
+def _rows(values: np.ndarray, width: int) -> np.ndarray:
     """Three axes, the last of them full. The kernel broadcasts the other two."""
     values = np.array(values, ndmin=3, copy=None)
     return _floats(values if values.shape[2] == width else np.repeat(values, width, 2))

@@ -1,4 +1,4 @@
-"""Name the term that has turned a solve non-finite."""
+"""Name the term that has raised an error, or turned a solve non-finite."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
