@@ -1,0 +1,32 @@
+"""The differentiable forms of components."""
+
+from collections.abc import Callable
+from typing import Any
+
+from proxsep.registry import Build, Component
+
+Form = Callable[..., Any]
+
+_forms: dict[Form, Form] = {}
+
+
+def differentiable(component: Build, form: Form | None = None) -> Build:
+    """Let `proxsep fit` differentiate a registered class or function.
+
+    `form` takes the same arguments, with JAX arrays for NumPy's and for the numbers being fitted.
+    Its `stft` transforms JAX arrays. An estimator's form returns its result. A prior's returns an
+    object with `prox`, and an operator's one with `apply`, `apply_adjoint` and `norm_bound`.
+
+    Without a form, the component itself must work on both kinds of array::
+
+        @differentiable
+        @proxsep.register("estimator")
+        def compressed(of: proxsep.Array, *, drive: proxsep.Positive = 1.0):
+            return of.__array_namespace__().tanh(drive * of)
+    """
+    _forms[component] = form or component
+    return component
+
+
+def form_of(component: Component) -> Form | None:
+    return _forms.get(component.build)

@@ -1,0 +1,73 @@
+"""An argument that holds named arrays, such as the weights of a network."""
+
+import os
+import zipfile
+import zlib
+from collections.abc import Mapping
+from functools import lru_cache
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainValidator, WithJsonSchema
+
+from proxsep.errors import UsageError
+from proxsep.registry import named_specs
+
+_MOST_BYTES = 1 << 30  # unpacked
+
+
+def find_tensors(name: str | os.PathLike[str]) -> Path:
+    """The file of that name beside an installed spec, else the one at that path."""
+    is_bare = os.fspath(name) == Path(name).name
+    folders = dict.fromkeys(spec.parent for spec in named_specs().values()) if is_bare else ()
+    for path in (*(folder / name for folder in folders), Path(name)):
+        if path.is_file():
+            return path.resolve()
+    raise UsageError(f"there is no file '{name}'.")
+
+
+def read_arrays(path: Path) -> dict[str, np.ndarray]:
+    """The arrays in a .npz file. Anything pickled is refused, so no code runs."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > _MOST_BYTES:
+                raise ValueError(f"it unpacks to over {_MOST_BYTES >> 30} GiB")
+        with np.load(path, allow_pickle=False) as file:
+            return {name: np.asarray(file[name]) for name in file.files}
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise UsageError(f"'{path}' is not a .npz file of plain arrays: {error}") from None
+
+
+def _load(given: Any) -> dict[str, np.ndarray]:
+    if isinstance(given, Mapping):
+        return _checked(given)
+    if not isinstance(given, str | os.PathLike) or Path(given).suffix != ".npz":
+        raise UsageError(f"expected the name of a .npz file, not {given!r:.60}.")
+    path = find_tensors(given)
+    status = path.stat()
+    return dict(_read_once(path, status.st_ino, status.st_mtime_ns, status.st_size))
+
+
+@lru_cache(maxsize=4)
+def _read_once(path: Path, *version: int) -> dict[str, np.ndarray]:
+    return _checked(read_arrays(path))
+
+
+def _checked(given: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    arrays = {}
+    for name, values in given.items():
+        array = np.array(values)
+        if array.dtype.kind not in "biuf" or not np.isfinite(array).all():
+            raise UsageError(f"the array '{name}' must hold real, finite numbers.")
+        arrays[name] = array.astype(np.float32) if array.dtype == np.float16 else array
+        arrays[name].flags.writeable = False
+    return arrays
+
+
+Tensors = Annotated[
+    dict[str, np.ndarray],
+    PlainValidator(_load),
+    WithJsonSchema({"type": ["string"], "format": "tensors"}),
+]
+"""The name of a .npz file. It arrives as a dict of read-only arrays, with float16 as float32."""
