@@ -1,11 +1,16 @@
 """How kernels are compiled: once per install, without the interpreter lock, and never silently."""
 
+import contextlib
 import sys
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numba
 from numba.core import event
+
+from proxsep.errors import ProxsepWarning
+from proxsep.kernels.cache import keep_on_disk
 
 # Reordering sums lets loops vectorise. NaN and infinity keep their meaning, since that is how
 # the solver notices divergence.
@@ -14,21 +19,24 @@ _FAST_MATH = {"reassoc", "contract", "nsz"}
 _OPTIONS: dict[str, Any] = {"fastmath": _FAST_MATH, "error_model": "numpy", "_nrt": False}
 
 
+def can_compile() -> bool:
+    """False, with a warning, if numba is switched off. Python alone cannot run the kernels."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        message = "NUMBA_DISABLE_JIT is set, so the plan is the literal one, which is slower."
+        warnings.warn(message, ProxsepWarning, stacklevel=1)
+        return False
+    return True
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile `function` on first use and cache it on disk. It cannot allocate arrays.
 
-    numba caches beside the source, or in the user's cache folder if the install is read-only.
-    It notices changes only in a function's own file: after editing a kernel that others call,
-    delete `kernels/__pycache__`.
+    It and all that it uses must lie in this package, whose code the cache follows.
     """
-    try:
-        return numba.njit(function, nogil=True, cache=True, **_OPTIONS)
-    except RuntimeError:
-        _notice.text = (
-            "proxsep: compiling kernels. No cache folder is writable, so this happens on every "
-            "run; set NUMBA_CACHE_DIR to keep them."
-        )
-        return numba.njit(function, nogil=True, **_OPTIONS)
+    compiled = numba.njit(function, nogil=True, **_OPTIONS)
+    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
+        keep_on_disk(compiled, _notice.give_up)
+    return compiled
 
 
 def inline(function: Callable[..., Any]) -> Any:
@@ -40,17 +48,35 @@ def inline(function: Callable[..., Any]) -> Any:
 class _Notice(event.Listener):
     """Tells the user why the first run pauses. numba reports only real compilations."""
 
-    text = "proxsep: compiling kernels, once per install. This takes a few seconds."
-    given = False
+    def __init__(self) -> None:
+        self._started = False
+        self._obstacle: str | None = None
 
     def on_start(self, started: event.Event) -> None:
         module = started.data["dispatcher"].py_func.__module__ if started.data else None
-        if not self.given and str(module).startswith(__package__):
-            self.given = True
-            print(self.text, file=sys.stderr, flush=True)
+        if not self._started and str(module).startswith(__package__):
+            self._started = True
+            how_often = "" if self._obstacle else ", once per install"
+            _say(f"compiling kernels{how_often}. This takes a few seconds.")
+            self._say_obstacle()
 
     def on_end(self, ended: event.Event) -> None:
         """Nothing to add."""
+
+    def give_up(self, obstacle: str) -> None:
+        """Note why kernels cannot be cached. That is said once, and only if one is compiled."""
+        if self._obstacle is None:
+            self._obstacle = obstacle
+            self._say_obstacle()
+
+    def _say_obstacle(self) -> None:
+        if self._started and self._obstacle:
+            _say(f"the next run will compile the kernels again, since {self._obstacle}.")
+
+
+def _say(text: str) -> None:
+    with contextlib.suppress(OSError):  # a log on the same full disk
+        print(f"proxsep: {text}", file=sys.stderr, flush=True)
 
 
 _notice = _Notice()
