@@ -82,8 +82,10 @@ def test_balance_moves_energy_to_the_percussive_stem(piece):
 def test_a_quiet_passage_splits_like_a_loud_one(piece):
     mixture = piece.sum(axis=0)
     gap = np.zeros(2 * 22528 - mixture.size % 512)  # the copy starts on the same grid of frames
-    percussive = hpss(np.concatenate([mixture, gap, mixture / 10]), 22050)[1]
-    assert snr(percussive[: mixture.size], 10 * percussive[-mixture.size :]) > 25
+    loud = np.concatenate([gap, mixture])  # both after silence, which averages tell from an edge
+    percussive = hpss(np.concatenate([loud, loud / 10, gap]), 22050)[1]
+    first, second = percussive[: 2 * loud.size].reshape(2, -1)
+    assert snr(first, 10 * second) > 25
 
 
 def test_rounding_errors_do_not_grow(piece):

@@ -17,20 +17,27 @@ def stft_for(signal, length=256):
     return STFT(signal.shape, length=length, rate=RATE)
 
 
-def fading(stft, seconds):
-    """The matrix of an average over the past."""
-    lag = stft.times[:, None] - stft.times
-    return np.tril(np.exp(-np.abs(lag) / seconds)) * -np.expm1(-stft.hop / RATE / seconds)
-
-
 @pytest.mark.parametrize("length", [32, 256])
-def test_envelope_is_an_exponential_average_of_the_power_of_all_channels(rng, length):
+@pytest.mark.parametrize(("past", "future"), [(0.05, 0.02), (0.05, 0), (0, 3)])
+def test_envelope_is_an_exponential_average_of_the_power_of_all_channels(rng, length, past, future):
     signal = rng.standard_normal((2, 2000))
     stft = stft_for(signal, length)
     power = (np.abs(stft.apply(signal)) ** 2).sum(axis=0)
-    expected = fading(stft, 0.02).T @ fading(stft, 0.05) @ power + 1e-7
-    found = envelope(stft, of=signal, past=0.05, future=0.02, power=-0.6)
-    np.testing.assert_allclose(found[0], expected**-0.3)
+    lag = stft.times[:, None] - stft.times
+    weights = np.exp(-np.abs(lag) / np.maximum(np.where(lag > 0, past, future), 1e-9))
+    inside = (np.abs(stft.apply(np.ones(2000))) ** 2).sum(axis=1, keepdims=True) / stft.hop
+    expected = weights @ power / np.maximum(weights @ inside, 1e-9) + 1e-7
+    found = envelope(stft, of=signal, past=past, future=future, power=-0.6)
+    np.testing.assert_allclose(found[0], expected**-0.3, rtol=1e-6)
+
+
+@pytest.mark.parametrize("seconds", [0.05, 1, 10, 1e9])
+@pytest.mark.parametrize("bands", [False, True])
+def test_the_envelope_of_steady_noise_is_its_level_from_end_to_end(rng, seconds, bands):
+    noise = rng.standard_normal((1, 2 * RATE)).astype(np.float32)
+    found = envelope(stft_for(noise), of=noise, past=seconds, future=seconds, bands=bands, power=2)
+    # A hop's worth of unit power, shared between half a window of bins.
+    np.testing.assert_allclose(found[0].mean(axis=1), 64 / 128, rtol=0.2)
 
 
 def test_bands_keep_a_flat_spectrum_and_flatten_a_peak():

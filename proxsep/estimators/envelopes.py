@@ -92,19 +92,40 @@ def _spread(logarithm: np.ndarray, triangles: np.ndarray) -> np.ndarray:
 
 
 def _smooth(stft: STFT, energy: np.ndarray, past: float, future: float) -> np.ndarray:
-    """A one-pole filter run forwards over the frames, and then one run backwards."""
-    smoothed = energy.copy() if past or future else energy
-    for seconds, frames in ((past, smoothed[0]), (future, smoothed[0, ::-1])):
-        if seconds:
-            _decay(frames, math.exp(-stft.hop / stft.rate / seconds))
-    return smoothed
+    """A weighted mean over the frames. One that sticks out of the signal counts for less."""
+    if not (past or future):
+        return energy
+    behind, ahead = (stft.hop / stft.rate / time if time else math.inf for time in (past, future))
+    total = _fading_sum(energy[0].copy(), behind, ahead)
+    weight = _fading_sum(_share_inside(stft)[:, None], behind, ahead)
+    total /= np.maximum(weight, 1e-9).astype(total.dtype)
+    return total[None]
 
 
-def _decay(frames: np.ndarray, keep: float) -> None:
-    """y[t] = keep·y[t − 1] + (1 − keep)·x[t], in place."""
-    if frames.shape[1] < _WIDE:
-        frames[:] = scipy.signal.lfilter([1 - keep], [1, -keep], frames, axis=0)
-        return
-    frames *= 1 - keep
-    for t in range(1, len(frames)):
-        frames[t] += keep * frames[t - 1]
+def _share_inside(stft: STFT) -> np.ndarray:
+    """For each frame, the share of the window's energy that falls on the signal."""
+    running = np.cumsum(np.pad(stft.window**2, (1, 0)))
+    first = stft.lead - stft.hop * np.arange(stft.frames)
+    low, high = (running[np.clip(n, 0, stft.length)] for n in (first, first + stft.samples))
+    return (high - low) / running[-1]
+
+
+def _fading_sum(frames: np.ndarray, behind: float, ahead: float) -> np.ndarray:
+    """In place, the sum of all frames, each faded by exp(−behind) or exp(−ahead) per frame away.
+
+    It is a one-pole filter run forwards, and then one run backwards. The last frame is not scaled
+    between them, which stands for the tail that the first filter would have beyond the end.
+    """
+    _accumulate(frames, math.exp(-behind))
+    frames[:-1] *= -math.expm1(-behind - ahead)
+    _accumulate(frames[::-1], math.exp(-ahead))
+    return frames
+
+
+def _accumulate(frames: np.ndarray, keep: float) -> None:
+    """y[t] = x[t] + keep·y[t − 1], in place."""
+    if keep and frames.shape[1] < _WIDE:
+        frames[:] = scipy.signal.lfilter([1], [1, -keep], frames, axis=0)
+    elif keep:
+        for t in range(1, len(frames)):
+            frames[t] += keep * frames[t - 1]
