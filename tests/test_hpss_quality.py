@@ -84,7 +84,7 @@ def test_a_quiet_passage_splits_like_a_loud_one(piece):
     gap = np.zeros(2 * 22528 - mixture.size % 512)  # the copy starts on the same grid of frames
     loud = np.concatenate([gap, mixture])  # both after silence, which averages tell from an edge
     percussive = hpss(np.concatenate([loud, loud / 10, gap]), 22050)[1]
-    first, second = percussive[: 2 * loud.size].reshape(2, -1)
+    first, second = percussive[: 2 * loud.size].reshape(2, -1)[:, gap.size :]
     assert snr(first, 10 * second) > 25
 
 
