@@ -1,0 +1,1 @@
+"""How the shipped numbers were fitted. Not part of the installed package."""

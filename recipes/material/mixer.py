@@ -1,0 +1,133 @@
+"""Mix stems into short songs whose drums are known."""
+
+import numpy as np
+import scipy.fft
+from numpy.random import Generator
+
+from recipes.material import effects
+from recipes.material.bank import Bank, Stem
+from recipes.material.effects import RATE, amplitude, between, rms
+
+_LEAD_IN = 4096  # samples that are cut off, since the filters wrap around there
+_RESPONSES = 160
+
+# For each kind of stem: how often it plays, its level in dB, and how often it is in a room.
+_BAND = [
+    ("bass line", 0.78, 0, 0.1),
+    ("bass", 0.08, -1, 0.1),
+    ("chords", 0.7, -3, 0.6),
+    ("chords", 0.3, -5, 0.6),
+    ("melody", 0.25, -5, 0.6),
+    ("other", 0.5, -2, 0.6),
+    ("voice", 0.5, -1, 0.6),
+]
+_DRUMS = {"kit": 0.6, "drums": 0.3, "percussion": 0.1}
+
+
+class Mixer:
+    """Stems with a known beat are played in time with each other, so that notes fall on hits."""
+
+    def __init__(self, bank: Bank, samples: int) -> None:
+        self.bank, self.samples = bank, samples
+        self.size = scipy.fft.next_fast_len(samples + _LEAD_IN, real=True)
+        rng = np.random.default_rng(0)
+        self.dry, self.wet = (
+            [effects.response(rng, self.size, decibels=3.5, wet=wet) for _ in range(_RESPONSES)]
+            for wet in (0, 1)
+        )
+        self.odds = {}  # a long recording is drawn more often, though not in proportion
+        for kind, stems in bank.stems.items():
+            odds = np.array([stem.audio.size for stem in stems]) ** 0.7
+            self.odds[kind] = odds / odds.sum()
+
+    def draw(self, rng: Generator, only: str | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """`(harmonic, percussive)`, whose sum has unit RMS. `only` silences the other one."""
+        lead = str(rng.choice(list(_DRUMS), p=list(_DRUMS.values())))
+        first = self._stem(rng, lead)
+        beat = (first.beat or 60 * RATE / between(rng, 80, 160)) / 2 ** rng.normal(0, 0.12)
+        grid = (beat, rng.uniform(0, 2))
+        drums = music = np.zeros(self.samples, np.float32)
+        if only != "harmonic":
+            parts = [(first, 0.0, 0.85 if lead == "percussion" else 0.65)]
+            if rng.random() < 0.25:
+                extra = self._stem(rng, str(rng.choice(list(_DRUMS))), beat)
+                parts.append((extra, rng.uniform(-14, -2), 0.6))
+            drums = self._bus(rng, parts, grid)
+            if rng.random() < 0.5:
+                drums = effects.compressed(rng, drums)
+            if rng.random() < 0.25:
+                drums = effects.saturated(drums, between(rng, 1, 4))
+            drums *= amplitude(np.clip(rng.normal(-4, 5), -18, 9)) / rms(drums)
+        if only != "percussive":
+            playing = [row for row in _BAND if rng.random() < row[1]]
+            if not playing or rng.random() < 0.08:
+                playing = [_BAND[rng.integers(len(_BAND))]]
+            parts = [
+                (self._stem(rng, kind, beat), level + rng.normal(0, 4), wet)
+                for kind, _, level, wet in playing
+            ]
+            music = self._bus(rng, parts, grid)
+            music /= rms(music)
+        return self._master(rng, music, drums)
+
+    def batch(self, rng: Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """`count` draws, stacked. A few are music without drums, or drums alone."""
+        kinds = rng.choice(["", "harmonic", "percussive"], count, p=[0.9, 0.06, 0.04])
+        harmonic, percussive = zip(*(self.draw(rng, kind or None) for kind in kinds), strict=True)
+        return np.stack(harmonic), np.stack(percussive)
+
+    def _stem(self, rng: Generator, kind: str, beat: float = 0.0) -> Stem:
+        stems = self.bank.stems[kind]
+        choices = [stems[index] for index in rng.choice(len(stems), 6, p=self.odds[kind])]
+        near = [s for s in choices if not (beat and s.beat) or 0.82 < s.beat / beat < 1.22]
+        return (near or choices)[0]
+
+    def _clip(self, rng: Generator, stem: Stem, beat: float, phase: float) -> np.ndarray:
+        """A stretch of a stem that starts `phase` beats after a strong one, if it has a beat."""
+        speed = 2 ** rng.normal(-0.1 * (stem.kind == "voice"), 0.22)
+        if stem.beat:
+            speed = stem.beat / beat / 2.0 ** round(np.log2(stem.beat / beat))
+        spare = stem.audio.size - self.size * speed
+        start = rng.uniform(min(0, spare), max(0, spare))
+        if stem.beat:
+            pair = 2 * beat * speed
+            start = max(0, (start - phase * pair / 2) // pair) * pair + phase * pair / 2
+            start += rng.normal(0, 150)
+        clip = effects.played(stem.audio, start, speed, self.size)
+        if stem.kind in ("voice", "other") and rng.random() < 0.3:
+            clip = effects.compressed(rng, clip)
+        return clip
+
+    def _bus(
+        self, rng: Generator, parts: list[tuple[Stem, float, float]], grid: tuple[float, float]
+    ) -> np.ndarray:
+        """The sum of stems, each at its level and through an equaliser and perhaps a room."""
+        clips = np.stack([self._clip(rng, stem, *grid) for stem, _, _ in parts])
+        clips[:, :2048] *= np.linspace(0, 1, 2048, dtype=np.float32)
+        total = np.zeros(self.size // 2 + 1, np.complex64)
+        for spectrum, clip, (_, level, wet) in zip(scipy.fft.rfft(clips), clips, parts, strict=True):
+            spectrum *= (self.wet if rng.random() < wet else self.dry)[rng.integers(_RESPONSES)]
+            total += spectrum * (amplitude(level) / (rms(clip) + 100))  # a pause stays quiet
+        total *= self.dry[rng.integers(_RESPONSES)] if rng.random() < 0.3 else 1
+        return scipy.fft.irfft(total, self.size)[_LEAD_IN : _LEAD_IN + self.samples]
+
+    def _master(
+        self, rng: Generator, music: np.ndarray, drums: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Ducking, hiss, a limiter and a limited bandwidth. The stems still add up to the song."""
+        if rng.random() < 0.1:
+            music = music * effects.compression(drums, rms(drums), 0.8, 0.002, 0.1)
+        if rng.random() < 0.3 and music.any():
+            music = music + effects.noise(rng, music.size) * amplitude(rng.uniform(-70, -38))
+        stems = np.stack([music, drums])
+        if rng.random() < 0.3:
+            mixture = music + drums
+            knee = rms(mixture) * between(rng, 1.2, 3)
+            stems *= effects.compression(mixture, knee, 0.9, 5e-4, between(rng, 0.03, 0.2))
+        if rng.random() < 0.25:  # a lossy codec, or a lower sample rate
+            top = rng.choice([4000, 5512, 8000, 11025, 11025, 15000, 16000, 16000, 16000, 18000])
+            spectra = scipy.fft.rfft(stems, self.size)
+            spectra[:, round(top / RATE * self.size) :] = 0
+            stems = scipy.fft.irfft(spectra, self.size)[:, : self.samples]
+        stems /= rms(stems[0] + stems[1])
+        return stems[0], stems[1]

@@ -1,0 +1,118 @@
+"""Fill the banks: the recordings as they are, and short stems played from scores."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from numpy.random import Generator
+
+from recipes.material import effects, instruments, scores, sources
+from recipes.material.bank import Stem, write_bank
+from recipes.material.effects import RATE, between
+from recipes.material.kits import Kits
+from recipes.material.soundfonts import Soundfonts
+from recipes.material.sources import Part
+
+SAMPLES = 7 * RATE
+COUNTS = {"kit": 1200, "percussion": 240, "bass line": 640, "chords": 960, "melody": 320}
+
+# General MIDI programs. Guitars and keyboards come several times, as they do in songs.
+_BASSES = [32, 32, 32, 33, 33, 34, 35, 36, 37, 38, 39, 42, 43, 45, 58, 0]
+_GUITARS = [24, 25, 25, 25, 26, 27, 27, 28, 29, 30, 105]
+_KEYBOARDS = [0, 0, 0, 1, 2, 3, 4, 4, 5, 7, 16, 17, 18, 48, 48, 49, 45, 61]
+_PITCHED = [program for program in range(112) if program not in (47, 55)]
+
+
+def render(recordings: Path, folder: Path) -> None:
+    """Write each split that `folder` does not hold yet."""
+    fonts = None
+    for seed, (split, share) in enumerate([("validation", 0.08), ("training", 1.0)]):
+        if not (folder / f"{split}.json").exists():
+            fonts = fonts or Soundfonts()
+            studio = Studio(recordings, fonts, split, np.random.default_rng(seed))
+            write_bank(folder, split, studio.stems(share))
+
+
+class Studio:
+    def __init__(self, recordings: Path, fonts: Soundfonts, split: str, rng: Generator) -> None:
+        self.recordings, self.fonts, self.split, self.rng = recordings, fonts, split, rng
+        self.kits = Kits(sources.recordings(recordings / "hits", split), fonts, split)
+        self.notes = sources.recordings(recordings / "notes", split)
+        self.grooves = sources.grooves(recordings / "grooves.zip", split)
+        parts = sources.game_music(split)
+        self.game = {
+            "kit": [p for p in parts if p.program < 0],
+            "bass line": [p for p in parts if 32 <= p.program < 40],
+            "other": [p for p in parts if p.program in _PITCHED and not 32 <= p.program < 40],
+        }
+
+    def stems(self, share: float) -> Iterator[Stem]:
+        for kind in ("drums", "voice", "other", "bass"):
+            for name, audio in sources.recordings(self.recordings / kind, self.split).items():
+                yield Stem(kind, audio, sources.beat_in_name(name))
+        for kind, count in COUNTS.items():
+            print(f"{self.split}: {round(count * share)} stems of {kind}", flush=True)
+            for _ in range(round(count * share)):
+                drums = kind in ("kit", "percussion")
+                part, audio = self._drums(kind) if drums else self._pitched(kind)
+                yield Stem(kind, audio, 60 * RATE / part.tempo)
+
+    def _excerpt(self, parts: list[Part]) -> Part:
+        return scores.excerpt(self.rng, parts[self.rng.integers(len(parts))])
+
+    def _drums(self, kind: str) -> tuple[Part, np.ndarray]:
+        rng, lot = self.rng, self.rng.random()
+        if kind == "percussion":
+            part = scores.ensemble(rng, int(rng.integers(1, 5)))
+            audio = self.kits.percussion(rng, part, SAMPLES)
+        elif lot < 0.3:
+            part = scores.machine_beat(rng)
+            audio = self.kits.drum_set(rng, part, SAMPLES, electronic=rng.random() < 0.7)
+        else:
+            part = self._excerpt(self.game["kit"] if lot < 0.42 else self.grooves)
+            audio = self.kits.drum_set(rng, part, SAMPLES, electronic=rng.random() < 0.1)
+        return part, audio
+
+    def _pitched(self, kind: str) -> tuple[Part, np.ndarray]:
+        rng, bass = self.rng, kind == "bass line"
+        guitar = not bass and rng.random() < (0.5 if kind == "chords" else 0.25)
+        if rng.random() < 0.25:
+            part = self._excerpt(self.game[kind if bass else "other"])
+        elif kind == "chords":
+            part = scores.chords(rng, strummed=guitar)
+        else:
+            part = scores.bass_line(rng) if bass else scores.melody(rng)
+        audio = self._perform(part, bass, guitar)
+        if guitar and rng.random() < 0.4:
+            audio = effects.amplified(rng, audio)
+        elif rng.random() < 0.25:
+            audio = effects.saturated(audio, between(rng, 1, 6))
+        if bass and rng.random() < 0.4:
+            audio = effects.filtered(audio, "low", between(rng, 200, 2500))
+        if not bass and rng.random() < 0.2:
+            audio = effects.chorused(rng, audio)
+        if not bass and rng.random() < 0.15:
+            audio = effects.echoed(rng, audio, round(rng.choice([30, 45]) * RATE / part.tempo))
+        return part, effects.compressed(rng, audio) if rng.random() < 0.4 else audio
+
+    def _perform(self, part: Part, bass: bool, guitar: bool) -> np.ndarray:
+        rng, lot = self.rng, self.rng.random()
+        if lot < 0.27 and (bass or guitar) and self.notes:
+            voice = instruments.sampler(rng, self.notes, "bass" if bass else "guitar")
+        elif lot < (0.5 if guitar else 0.37 if bass else 0.03):
+            voice = instruments.plucked(rng, bass=bass)
+        elif lot < (0.6 if bass else 0.27) and not guitar:
+            voice = instruments.synthesiser(rng, bass=bass)
+        else:
+            keyboards = _KEYBOARDS if rng.random() < 0.5 else _PITCHED
+            family = _BASSES if bass else _GUITARS if guitar else keyboards
+            ours = [p for p in family if _split_of_program(p) == self.split]
+            program, font = int(rng.choice(ours)), int(rng.integers(len(self.fonts.fonts)))
+            return self.fonts.play(part._replace(program=program), SAMPLES, font)
+        return instruments.play(rng, part, voice, SAMPLES)
+
+
+def _split_of_program(program: int) -> str:
+    """The fonts share samples, so a program is kept out in both."""
+    kept_out = program in (5, 17, 26, 35, 39, 105) or (program > 50 and program % 8 == 2)
+    return "validation" if kept_out else "training"
