@@ -9,8 +9,10 @@ from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from proxsep.errors import UsageError
+from proxsep.quota import cpu_quotas
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -27,9 +29,17 @@ def thread_count() -> int:
         if not text.isdecimal() or int(text) < 1:
             raise UsageError(f"PROXSEP_THREADS must be a whole number from 1 up, not '{text}'.")
         return int(text)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min([cores or 1, *cpu_quotas()])
+
+
+@contextmanager
+def limit_libraries() -> Iterator[None]:
+    """Hold BLAS and OpenMP to `thread_count`. They know of no quota, nor of other processes."""
+    libraries, most = ThreadpoolController(), thread_count()
+    limits = {pool["prefix"]: min(most, pool["num_threads"] or most) for pool in libraries.info()}
+    with libraries.limit(limits=limits):
+        yield
 
 
 @contextmanager
