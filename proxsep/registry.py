@@ -1,68 +1,46 @@
 """Priors, operators, estimators and specs by name, and the plugins that provide them."""
 
 import importlib
-import importlib.util
-import inspect
 import re
 import sys
 import threading
 import typing
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cached_property
-from importlib.metadata import entry_points
+from contextvars import ContextVar
+from functools import cache
+from importlib.metadata import EntryPoints, entry_points
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, create_model
-
+from proxsep.component import PROVIDED as PROVIDED
+from proxsep.component import Component, Kind, Local, Pool, read_signature
 from proxsep.errors import ProxsepWarning, UsageError, suggest
+from proxsep.plugin_code import PluginFile, package_digest, package_of
+from proxsep.reserved import is_reserved
+from proxsep.tables import Loaded, Tables
 
-Kind = Literal["prior", "operator", "estimator"]
-Pool = Literal["max", "min", "mean"]
 Build = TypeVar("Build", bound=Callable[..., Any])
 
 KINDS: tuple[Kind, ...] = typing.get_args(Kind)
-PROVIDED = ("shape", "dtype", "rate", "stft", "offset", "total_samples")
-"""Parameters with these names are filled in by proxsep, not by the spec."""
-
-
-@dataclass(frozen=True, eq=False)
-class Component:
-    kind: Kind
-    name: str
-    build: Callable[..., Any]
-    arguments: dict[str, tuple[Any, Any]]  # name → (annotation, default or ...)
-    needs: tuple[str, ...] = ()
-    fields: tuple[str, ...] = ()  # of an estimator that returns a NamedTuple
-    formula: str | None = None
-    pool: Pool | None = None
-    local: bool = True
-
-    @property
-    def summary(self) -> str:
-        return " ".join((inspect.getdoc(self.build) or "").split("\n\n")[0].split())
-
-    @cached_property
-    def model(self) -> type[BaseModel]:
-        """Validates the arguments. Aliases let them have names that pydantic keeps for itself."""
-        fields: dict[str, Any] = {
-            f"argument_{name}": (annotation, Field(default, alias=name))
-            for name, (annotation, default) in self.arguments.items()
-        }
-        config = ConfigDict(
-            extra="forbid", allow_inf_nan=False, validate_default=True, arbitrary_types_allowed=True
-        )
-        return create_model(self.name, __config__=config, **fields)
-
-
 _components: dict[tuple[Kind, str], Component] = {}
 _specs: dict[str, Path] = {}
-_plugin_files: dict[Path, None] = {}
+_plugin_files: dict[Path, Loaded] = {}
+_yielding_components: dict[tuple[Kind, str], Component] = {}
+_yielding_specs: dict[str, Path] = {}
+_installed: dict[str, str] = {}
+_in_use: ContextVar[Tables | None] = ContextVar("tables", default=None)
 _lock = threading.RLock()
 _discovered = False
+
+
+def _tables() -> Tables:
+    return _in_use.get() or _of_process()
+
+
+def _of_process() -> Tables:
+    return Tables(_components, _specs, _plugin_files, _yielding_components, _yielding_specs)
 
 
 def register(
@@ -71,7 +49,7 @@ def register(
     *,
     formula: str | None = None,
     pool: Pool | None = None,
-    local: bool = True,
+    local: Local = True,
 ) -> Callable[[Build], Build]:
     r"""Make a class or function usable in specs as a "prior", "operator" or "estimator".
 
@@ -81,7 +59,8 @@ def register(
 
     `name` defaults to the Python name in snake case. `formula` is LaTeX with `#` for the
     argument. `pool` marks an estimator of a global quantity, and says how the estimates from
-    the chunks of a long file combine. `local=False` says that it needs the whole file at once.
+    the chunks of a long file combine. `local=False` says that it needs the whole file at once;
+    a function of the arguments, as a dict, may decide that.
 
     For example::
 
@@ -96,16 +75,23 @@ def register(
 
     def decorate(build: Build) -> Build:
         snake = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", build.__name__).lower()
-        component = Component(kind, name or snake, build, *_signature(build), formula, pool, local)
+        component = Component(
+            kind, name or snake, build, *read_signature(build), formula, pool, local
+        )
         component.model  # noqa: B018 - a signature that cannot be validated fails here, not later
-        if build.__module__.partition(".")[0] != __package__:
+        if package_of(build.__module__) != __package__:
             _load_built_ins()  # so that they keep their names
-        earlier = _components.get((kind, component.name))
+        tables, key = _tables(), (kind, component.name)
+        yields = package_of(build.__module__) in _shipped() and not is_reserved(*key)
+        table = tables.yielding_components if yields else tables.components
+        earlier = table.get(key)
         # A notebook cell that runs again replaces what it defined before.
         if earlier and earlier.build.__module__ != build.__module__:
-            _clash(kind, component.name, earlier.build.__module__, build.__module__)
+            _clash(*key, earlier.build.__module__, build.__module__)
         else:
-            _components[kind, component.name] = component
+            table[key] = component
+            if key in tables.components and key in tables.yielding_components:
+                _give_way(*key, tables.components[key].build.__module__)
         return build
 
     return decorate
@@ -115,9 +101,24 @@ def register_specs(folder: str | Path) -> None:
     """Make each `NAME.yaml` in `folder` available as the spec NAME."""
     if not Path(folder).is_dir():
         raise UsageError(f"register_specs: {folder} is not a folder.")
-    for path in sorted(Path(folder).resolve().glob("*.yaml")):
-        if _specs.setdefault(path.stem, path) != path:
-            _clash("spec", path.stem, _specs[path.stem], path)
+    tables, folder = _tables(), Path(folder).resolve()
+    homes = [home for name in _shipped() for home in getattr(sys.modules.get(name), "__path__", ())]
+    shipped = any(folder.is_relative_to(Path(home).resolve()) for home in homes)
+    for path in sorted(folder.glob("*.yaml")):
+        name = path.stem
+        table = tables.yielding_specs if shipped and not is_reserved("spec", name) else tables.specs
+        if table.setdefault(name, path) != path:
+            _clash("spec", name, table[name], path)
+        elif name in tables.specs and name in tables.yielding_specs:
+            _give_way("spec", name, tables.specs[name])
+
+
+def _give_way(kind: str, name: str, owner: object) -> None:
+    message = (
+        f"the {kind} '{name}' of {owner} takes the place of proxsep's own, in every spec that "
+        "names it. Rename it to have both."
+    )
+    warnings.warn(message, ProxsepWarning, stacklevel=3)
 
 
 def _clash(kind: str, name: str, first: object, second: object) -> None:
@@ -125,78 +126,110 @@ def _clash(kind: str, name: str, first: object, second: object) -> None:
     warnings.warn(message, ProxsepWarning, stacklevel=3)
 
 
-def _signature(build: Callable[..., Any]) -> tuple[Any, tuple[str, ...], tuple[str, ...]]:
-    """A component's own arguments, the provided ones it takes, and the fields it returns."""
-    signature = inspect.signature(build, eval_str=True)
-    arguments = {}
-    for name, parameter in signature.parameters.items():
-        if parameter.kind not in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY):
-            raise UsageError(f"register: {build.__name__} must take '{name}' by keyword.")
-        if name in PROVIDED:
-            continue
-        if parameter.annotation is parameter.empty:
-            raise UsageError(f"register: give '{name}' of {build.__name__} a type annotation.")
-        default = ... if parameter.default is parameter.empty else parameter.default
-        arguments[name] = (parameter.annotation, default)
-    needs = tuple(name for name in signature.parameters if name in PROVIDED)
-    return arguments, needs, getattr(signature.return_annotation, "_fields", ())
-
-
 def components(kind: Kind) -> dict[str, Component]:
     _discover()
-    return {name: found for (of, name), found in sorted(_components.items()) if of == kind}
+    every = _tables().yielding_components | _tables().components
+    return {name: found for (of, name), found in sorted(every.items()) if of == kind}
 
 
 def named_specs() -> dict[str, Path]:
     _discover()
-    return dict(sorted(_specs.items()))
+    return dict(sorted((_tables().yielding_specs | _tables().specs).items()))
 
 
 def plugin_files() -> list[Path]:
     """The files that `load_plugin` has run."""
-    return list(_plugin_files)
+    return list(_tables().files)
+
+
+def plugin_code() -> tuple[PluginFile, ...]:
+    """Those files as they were when they ran."""
+    return tuple(loaded.code for loaded in _tables().files.values())
+
+
+def describe_plugins() -> dict[str, dict[str, str]]:
+    """For a record: the path and hash of each plugin file and helper, as it was when it ran."""
+    found: dict[str, dict[str, str]] = {}
+    for path, digest in {p: d for code in plugin_code() for p, d in code.digests.items()}.items():
+        name = str(path) if path.name in found else path.name
+        found[name] = {"path": str(path), "sha256": digest}
+    return found
+
+
+def installed_code() -> dict[str, str]:
+    """A hash of proxsep and of each installed plugin, as they were when this process began."""
+    _discover()
+    return dict(_installed)
 
 
 def load_plugin(path: str | Path) -> None:
-    """Run a Python file that registers components, as `--plugin` does. A file runs once."""
+    """Run a Python file that registers components, as `--plugin` does.
+
+    A file runs again only if it has changed, and then replaces what it registered before.
+    """
     file = Path(path).resolve()
     if not file.is_file():
         raise UsageError(f"plugin {path}: no such file.")
+    if file.suffix != ".py":
+        raise UsageError(f"plugin {path}: expected a Python file ending in .py.")
     _discover()
-    with _lock:
-        if file in _plugin_files:
-            return
-        name = f"{file.stem} (plugin file {len(_plugin_files) + 1})"
-        found = importlib.util.spec_from_file_location(name, file)
-        if found is None or found.loader is None:
-            raise UsageError(f"plugin {path}: expected a Python file ending in .py.")
-        sys.modules[name] = module = importlib.util.module_from_spec(found)
-        try:
-            with _all_or_nothing(name):
-                found.loader.exec_module(module)
-        except (Exception, SystemExit) as error:
-            raise UsageError(f"plugin {path} failed: {type(error).__name__}: {error}") from error
-        _plugin_files[file] = None
+    with _lock, _blamed_on(path):
+        source, earlier = file.read_bytes(), _tables().files.get(file)
+        if earlier:
+            if earlier.code.source == source and not earlier.code.changed_helpers():
+                return
+            _tables().drop_file(file)
+        _tables().run(PluginFile(file, source, earlier.code.helpers if earlier else ()), _installed)
+
+
+def tables_with(plugins: Sequence[PluginFile], *, without: Collection[str]) -> Tables:
+    """New tables: what is installed here but for the packages `without`, and just `plugins`."""
+    _discover()
+    with _lock, using(tables := _of_process().copy()):
+        for path in plugin_files():
+            tables.drop_file(path)
+        tables.drop_modules(without)
+        for plugin in plugins:
+            with _blamed_on(plugin.path):
+                tables.run(plugin, _installed)
+                plugin.check_helpers()
+            tables.files[plugin.path] = tables.files[plugin.path]._replace(code=plugin)
+        return tables
 
 
 @contextmanager
-def _all_or_nothing(package: str) -> Iterator[None]:
-    """Take back what a plugin registered if it then fails."""
-    specs = dict(_specs)
+def using(tables: Tables) -> Iterator[None]:
+    """Look names up in `tables`. Other threads go on with their own."""
+    token = _in_use.set(tables)
     try:
         yield
-    except BaseException:
-        for key, component in list(_components.items()):
-            if f"{component.build.__module__}.".startswith(f"{package}."):
-                del _components[key]
-        _specs.clear()
-        _specs.update(specs)
-        raise
+    finally:
+        _in_use.reset(token)
+
+
+@contextmanager
+def _blamed_on(path: str | Path) -> Iterator[None]:
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        raise UsageError(f"plugin {path} failed: {type(error).__name__}: {error}") from error
 
 
 def _load_built_ins() -> None:
     for family in ("operators", "priors", "estimators"):
         importlib.import_module(f"proxsep.{family}")
+
+
+@cache
+def _points() -> EntryPoints:
+    return entry_points(group="proxsep.plugins")
+
+
+@cache
+def _shipped() -> set[str]:
+    """The packages that come with proxsep."""
+    ours = [point for point in _points() if getattr(point.dist, "name", "") == "proxsep"]
+    return {"proxsep", *(point.module for point in ours)}
 
 
 def _discover() -> None:
@@ -207,13 +240,12 @@ def _discover() -> None:
             return
         _discovered = True
         _load_built_ins()
-        points = entry_points(group="proxsep.plugins")
-        for point in sorted(
-            points, key=lambda p: (getattr(p.dist, "name", "") != "proxsep", p.name)
-        ):
+        _installed["proxsep"] = package_digest("proxsep")
+        for point in sorted(_points(), key=lambda p: (p.module not in _shipped(), p.name)):
             try:
-                with _all_or_nothing(point.module):
+                with _tables().all_or_nothing(point.module):
                     point.load()
+                _installed[package_of(point.module)] = package_digest(package_of(point.module))
             except (Exception, SystemExit) as error:
                 message = f"plugin '{point.name}' is left out: {type(error).__name__}: {error}"
                 warnings.warn(message, ProxsepWarning, stacklevel=2)

@@ -8,20 +8,15 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
-
 from proxsep.errors import ProxsepError, ProxsepWarning, UsageError
-from proxsep.registry import load_plugin, plugin_files
-from proxsep.threads import thread_count, use_threads
-from proxsep.version import __version__
+from proxsep.jobs.errand import Errand
+from proxsep.jobs.overhearing import Reply, attempt, overhear
+from proxsep.threads import limit_libraries, thread_count
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
-Reply = tuple[Any, list[str]]  # an answer or an exception, and the warnings on the way
 
 
 def run_tasks(
@@ -44,13 +39,11 @@ def run_tasks(
         raise UsageError(f"--jobs must be 1 or more, not {jobs}.")
     count = min(jobs or thread_count(), len(tasks))
     if scheduler:
-        replies = _on_cluster(Errand(function, plugin_files()), tasks, scheduler)
+        replies = _on_cluster(Errand(function), tasks, scheduler)
     elif count > 1:
-        replies = _on_processes(Errand(function, plugin_files()), tasks, count)
-    elif len(tasks) > 1:
-        replies = ((index, _overhear(function, task)) for index, task in enumerate(tasks))
+        replies = _on_processes(Errand(function), tasks, count)
     else:
-        replies = ((index, (_attempt(function, task), [])) for index, task in enumerate(tasks))
+        replies = _here(function, tasks)
     for index, (answer, heard) in replies:
         for message in heard:
             name = label(tasks[index]) if label and len(tasks) > 1 else ""
@@ -59,35 +52,12 @@ def run_tasks(
         yield index, answer
 
 
-def _attempt(function: Callable[[Task], Answer], task: Task) -> Answer | Exception:
-    try:
-        return function(task)
-    except Exception as error:
-        return error
-
-
-def _overhear(function: Callable[[Any], Any], task: Any) -> Reply:
-    with warnings.catch_warnings(record=True) as heard:
-        warnings.simplefilter("always", ProxsepWarning)
-        answer = _attempt(function, task)
-    return answer, list(dict.fromkeys(str(warning.message) for warning in heard))
-
-
-@dataclass(frozen=True)
-class Errand:
-    """A function, with what another process needs to run it as this one would."""
-
-    function: Callable[[Any], Any]
-    plugins: list[Path]
-    version: str = __version__
-
-    def __call__(self, task: Any, threads: int) -> Reply:
-        if self.version != __version__:
-            raise ProxsepError(f"a worker has proxsep {__version__}, not {self.version}.")
-        for plugin in self.plugins:
-            load_plugin(plugin)
-        with use_threads(threads), threadpool_limits(threads):
-            return _overhear(self.function, task)
+def _here(function: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[tuple[int, Reply]]:
+    """A single task's warnings need no label, and so need not wait for its end."""
+    for index, task in enumerate(tasks):
+        with limit_libraries():
+            reply = overhear(function, task) if len(tasks) > 1 else (attempt(function, task), [])
+        yield index, reply
 
 
 def _on_processes(errand: Errand, tasks: Sequence[Any], count: int) -> Iterator[tuple[int, Reply]]:
@@ -160,7 +130,7 @@ def _on_cluster(errand: Errand, tasks: Sequence[Any], address: str) -> Iterator[
             for index, task in enumerate(tasks)
         }
         for future in distributed.as_completed(pending, loop=client.loop):
-            reply = _attempt(distributed.Future.result, future)
+            reply = attempt(distributed.Future.result, future)
             if isinstance(reply, distributed.KilledWorker):
                 reply = ProxsepError("every worker that took it died. See the workers' logs.")
             yield pending[future], (reply, []) if isinstance(reply, Exception) else reply

@@ -1,0 +1,74 @@
+"""A prior, operator or estimator, as a spec sees it: a name and typed arguments."""
+
+import inspect
+import keyword
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, create_model
+
+from proxsep.errors import UsageError
+
+Kind = Literal["prior", "operator", "estimator"]
+Pool = Literal["max", "min", "mean"]
+Local = bool | Callable[[dict[str, Any]], bool]
+
+PROVIDED = ("shape", "dtype", "rate", "stft", "offset", "total_samples")
+"""Parameters with these names are filled in by proxsep, not by the spec."""
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    kind: Kind
+    name: str
+    build: Callable[..., Any]
+    arguments: dict[str, tuple[Any, Any]]  # name → (annotation, default or ...)
+    needs: tuple[str, ...] = ()
+    fields: tuple[str, ...] = ()  # of an estimator that returns a NamedTuple
+    formula: str | None = None
+    pool: Pool | None = None
+    local: Local = True
+
+    def __call__(self, arguments: dict[str, Any]) -> Any:
+        """Build it. A key that is a Python keyword gets its underscore back."""
+        return self.build(
+            **{f"{k}_" if keyword.iskeyword(k) else k: v for k, v in arguments.items()}
+        )
+
+    @property
+    def summary(self) -> str:
+        return " ".join((inspect.getdoc(self.build) or "").split("\n\n")[0].split())
+
+    @cached_property
+    def model(self) -> type[BaseModel]:
+        """Validates the arguments. Aliases let them have names that pydantic keeps for itself."""
+        fields: dict[str, Any] = {
+            f"argument_{name}": (annotation, Field(default, alias=name))
+            for name, (annotation, default) in self.arguments.items()
+        }
+        config = ConfigDict(
+            extra="forbid", allow_inf_nan=False, validate_default=True, arbitrary_types_allowed=True
+        )
+        return create_model(self.name, __config__=config, **fields)
+
+
+def read_signature(build: Callable[..., Any]) -> tuple[Any, tuple[str, ...], tuple[str, ...]]:
+    """A component's own arguments, the provided ones it takes, and the fields it returns."""
+    signature = inspect.signature(build, eval_str=True)
+    arguments = {}
+    for name, parameter in signature.parameters.items():
+        if parameter.kind not in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY):
+            raise UsageError(f"register: {build.__name__} must take '{name}' by keyword.")
+        if name in PROVIDED:
+            continue
+        if parameter.annotation is parameter.empty:
+            raise UsageError(f"register: give '{name}' of {build.__name__} a type annotation.")
+        default = ... if parameter.default is parameter.empty else parameter.default
+        # A built-in's `with_` is the key `with`. The keys of a plugin are just as it spells them.
+        escaped = name.endswith("_") and keyword.iskeyword(name[:-1])
+        key = name[:-1] if escaped and build.__module__.startswith("proxsep.") else name
+        arguments[key] = (parameter.annotation, default)
+    needs = tuple(name for name in signature.parameters if name in PROVIDED)
+    return arguments, needs, getattr(signature.return_annotation, "_fields", ())

@@ -1,0 +1,76 @@
+"""What is registered, and which plugin brought it in, so that it can be taken out again."""
+
+import sys
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from proxsep.component import Component, Kind
+from proxsep.plugin_code import PluginFile, package_of
+
+
+class Loaded(NamedTuple):
+    code: PluginFile
+    specs: set[str]  # that it registered
+
+
+class Tables(NamedTuple):
+    """A process has one set, and a worker another for each command."""
+
+    components: dict[tuple[Kind, str], Component]
+    specs: dict[str, Path]
+    files: dict[Path, Loaded]
+    # proxsep's own whose names are not reserved. They count where the others have no such name.
+    yielding_components: dict[tuple[Kind, str], Component]
+    yielding_specs: dict[str, Path]
+
+    def copy(self) -> "Tables":
+        copies: list[Any] = [table.copy() for table in self]
+        return Tables(*copies)
+
+    def drop_modules(self, modules: Collection[str]) -> None:
+        inside = tuple(f"{name}." for name in modules)
+        for table in (self.components, self.yielding_components):
+            for key, component in list(table.items()):
+                if f"{component.build.__module__}.".startswith(inside):
+                    del table[key]
+
+    def drop_file(self, path: Path) -> None:
+        code, specs = self.files.pop(path)
+        self.drop_modules([code.module, *(helper.module for helper in code.helpers)])
+        for name in specs:
+            del self.specs[name]
+
+    def run(self, plugin: PluginFile, installed: Collection[str]) -> None:
+        """Run a file and note what it brought in. If it fails, all of that is taken back."""
+        keys, specs = set(self.components), set(self.specs)
+        plugin.forget_helpers()
+        known, done = {*sys.modules, plugin.module}, False
+        try:
+            plugin.run()
+            done = True
+        finally:
+            added = [
+                new.build.__module__ for key, new in self.components.items() if key not in keys
+            ]
+            code = plugin.with_helpers(
+                [name for name in set(sys.modules) - known if package_of(name) not in installed],
+                set(map(package_of, added)),
+            )
+            self.files[plugin.path] = Loaded(code, set(self.specs) - specs)
+            if not done:
+                self.drop_file(plugin.path)
+                code.forget_helpers()
+
+    @contextmanager
+    def all_or_nothing(self, package: str) -> Iterator[None]:
+        """Take back what a plugin registered if it then fails."""
+        specs = dict(self.specs)
+        try:
+            yield
+        except BaseException:
+            self.drop_modules([package])
+            self.specs.clear()
+            self.specs.update(specs)
+            raise
