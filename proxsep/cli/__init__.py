@@ -16,9 +16,8 @@ from proxsep.errors import ProxsepWarning
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Returns 0 when done, 2 for a bad input, spec or usage, and 1 for anything else."""
+    _choose_encodings()
     options = parse(arguments)
-    if reconfigure := getattr(sys.stdout, "reconfigure", None):
-        reconfigure(errors="backslashreplace")
     if arguments is None and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up, as for Ctrl-C
     try:
@@ -42,6 +41,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         say(f"proxsep: error: {describe(error)}")
         return exit_status(error)
     return 1
+
+
+def _choose_encodings() -> None:
+    """A file or pipe gets UTF-8, as specs are. A terminal keeps its own, and escapes the rest."""
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
 
 
 def _say_warnings_once() -> None:
