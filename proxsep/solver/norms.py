@@ -6,10 +6,14 @@ from collections.abc import Callable
 import numpy as np
 import pylops
 import pyproximal
-from pylops import linearoperator as composite
 
 _MARGIN = 1.05  # power iteration approaches the largest eigenvalue from below
 _POWER_STEPS = 100
+# Private in pylops. Should one be renamed, nothing matches it, and such norms are estimated.
+_PRODUCT, _SUM, _SCALED, _ADJOINT = (
+    getattr(pylops.linearoperator, f"_{name}LinearOperator", ())
+    for name in ("Product", "Sum", "Scaled", "Adjoint")
+)
 
 
 def norm_bound(operator: pylops.LinearOperator | None) -> float:
@@ -21,13 +25,13 @@ def norm_bound(operator: pylops.LinearOperator | None) -> float:
         return 1.0
     if (declared := getattr(operator, "norm_bound", None)) is not None:
         return float(declared)
-    if isinstance(operator, composite._ProductLinearOperator):
+    if isinstance(operator, _PRODUCT):
         return math.prod(map(norm_bound, operator.args))
-    if isinstance(operator, composite._SumLinearOperator):
+    if isinstance(operator, _SUM):
         return sum(map(norm_bound, operator.args))
-    if isinstance(operator, composite._ScaledLinearOperator):
+    if isinstance(operator, _SCALED):
         return norm_bound(operator.args[0]) * float(abs(operator.args[1]))
-    if isinstance(operator, composite._AdjointLinearOperator):
+    if isinstance(operator, _ADJOINT):
         return norm_bound(operator.args[0])
     if type(operator) is pylops.Diagonal:
         return float(np.abs(operator.diag).max())
