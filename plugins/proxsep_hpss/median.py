@@ -43,7 +43,7 @@ def median_hpss(
     frames: Frames = 17,
     bins: Bins = 17,
     power: Positive = 2.0,
-    repeats: Annotated[int, Field(ge=1)] = 1,
+    repeats: Annotated[int, Field(ge=1, le=1000)] = 1,
 ) -> Stems:
     """Harmonic and percussive signals, by a soft mask of the medians along time and frequency.
 
