@@ -27,7 +27,9 @@ def kick(rng: Generator) -> np.ndarray:
     sweep += between(rng, 1, 30) * np.exp(-t / between(rng, 0.001, 0.004))
     body = np.sin(_phase(between(rng, 38, 72) * (1 + sweep)))
     body *= np.exp(-((t / decay) ** rng.uniform(1, 2)))
-    click = _burst(rng, t, between(rng, 100, 2000), between(rng, 2500, 12000), between(rng, 0.002, 0.02))
+    click = _burst(
+        rng, t, between(rng, 100, 2000), between(rng, 2500, 12000), between(rng, 0.002, 0.02)
+    )
     return saturated(body + between(rng, 0.03, 0.7) * click, between(rng, 0.3, 4))
 
 
@@ -68,7 +70,9 @@ def cymbal(rng: Generator, decay: float) -> np.ndarray:
     spectrum = noise(rng, 2**17 + 2).view(np.complex64)
     spectrum *= (rng.random(spectrum.size) < between(rng, 0.003, 0.1)) + between(rng, 0.01, 0.2)
     x = np.resize(np.fft.irfft(spectrum), t.size)
-    x = filtered(x, "high", between(rng, 2000, 8000)) + between(rng, 0.01, 0.3) * filtered(x, "high", 350)
+    x = filtered(x, "high", between(rng, 2000, 8000)) + between(rng, 0.01, 0.3) * filtered(
+        x, "high", 350
+    )
     x = equalized(rng, x, 5) * (np.exp(-t / decay) + between(rng, 0.3, 3) * np.exp(-t / 0.02))
     return x.astype(np.float32)
 

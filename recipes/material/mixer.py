@@ -105,7 +105,9 @@ class Mixer:
         clips = np.stack([self._clip(rng, stem, *grid) for stem, _, _ in parts])
         clips[:, :2048] *= np.linspace(0, 1, 2048, dtype=np.float32)
         total = np.zeros(self.size // 2 + 1, np.complex64)
-        for spectrum, clip, (_, level, wet) in zip(scipy.fft.rfft(clips), clips, parts, strict=True):
+        for spectrum, clip, (_, level, wet) in zip(
+            scipy.fft.rfft(clips), clips, parts, strict=True
+        ):
             spectrum *= (self.wet if rng.random() < wet else self.dry)[rng.integers(_RESPONSES)]
             total += spectrum * (amplitude(level) / (rms(clip) + 100))  # a pause stays quiet
         total *= self.dry[rng.integers(_RESPONSES)] if rng.random() < 0.3 else 1

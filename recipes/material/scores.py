@@ -20,7 +20,9 @@ def excerpt(rng: Generator, part: Part) -> Part:
 
 def _rhythm(rng: Generator, densities: list[float]) -> np.ndarray:
     """Onsets in beats. Strong beats are the likeliest, and a pattern lasts one or two bars."""
-    strength = np.tile([6, 0.25, 0.9, 0.4, 1.6, 0.25, 1, 0.3, 2.6, 0.25, 1, 0.35, 1.6, 0.3, 1, 0.3], 2)
+    strength = np.tile(
+        [6, 0.25, 0.9, 0.4, 1.6, 0.25, 1, 0.3, 2.6, 0.25, 1, 0.35, 1.6, 0.3, 1, 0.3], 2
+    )
     if rng.random() < 0.2:
         pattern = np.arange(32) % rng.choice([2, 2, 4, 4, 1]) == 0
     else:
@@ -35,7 +37,7 @@ def _harmony(rng: Generator) -> np.ndarray:
     return np.repeat(rng.choice([0, 0, 1, 2, 3, 4, 5], BEATS), rng.choice([2, 4, 4, 8]))
 
 
-def _key(tonic: int, degree: int) -> int:
+def _key(tonic: int | np.integer, degree: int) -> int:
     return int(tonic + 12 * (degree // 7) + _SCALE[degree % 7])
 
 

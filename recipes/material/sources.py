@@ -77,7 +77,8 @@ def _parts(data: bytes) -> list[Part]:
     tempos, programs = [], {DRUM_CHANNEL: -1}
     channels: dict[int, list[Note]] = {}
     for track in midi.tracks:
-        now, held = 0.0, {}
+        now = 0.0
+        held: dict[tuple[int, int], int] = {}  # by channel and key, where the sounding note is
         for message in track:
             now += message.time / midi.ticks_per_beat
             if message.type == "set_tempo":
