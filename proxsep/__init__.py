@@ -54,7 +54,16 @@ _LAZY = {
     "spec.spec": "Spec load_spec",
     "threads": "blockwise",
 }
-_SUBPACKAGES = ("estimators", "evaluation", "operators", "priors", "report", "solver", "testing")
+_SUBPACKAGES = (
+    "estimators",
+    "evaluation",
+    "fitting",
+    "operators",
+    "priors",
+    "report",
+    "solver",
+    "testing",
+)
 
 __all__ = [
     "Array", "AudioError", "Bins", "Constraint", "Frames", "Hertz", "Level", "Operator", "Positive",

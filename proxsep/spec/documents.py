@@ -1,6 +1,7 @@
 """A spec as plain data: found by name or path, and merged with what it extends."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -68,8 +69,22 @@ def read_document(path: Path, chain: tuple[Path, ...] = ()) -> Document:
         if not isinstance(data.get("spec"), dict):
             raise places.error(("spec",), "this run record holds no spec.")
         return Document(data["spec"], Places(lines), str(data.get("name", path.stem)))
+    if path.resolve() not in named_specs().values():
+        data = _anchor_files(data, path.parent)
     extended = extend(Document(data, places, path.stem), path.parent, (*chain, path.resolve()))
     return replace(extended, name=path.stem)
+
+
+def _anchor_files(data: Any, folder: Path) -> Any:
+    """Like `extends`, the name of a .npz file counts from the spec that holds it."""
+    if isinstance(data, dict):
+        return {key: _anchor_files(item, folder) for key, item in data.items()}
+    if isinstance(data, list):
+        return [_anchor_files(item, folder) for item in data]
+    if isinstance(data, str) and data.endswith(".npz"):
+        with suppress(OSError, ValueError):
+            return str((folder / data).resolve(strict=True))
+    return data
 
 
 def extend(child: Document, folder: Path = Path(), chain: tuple[Path, ...] = ()) -> Document:

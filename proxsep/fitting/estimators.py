@@ -1,0 +1,98 @@
+"""The built-in estimators on JAX arrays."""
+
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from proxsep.estimators import envelopes
+from proxsep.fitting import operators
+from proxsep.fitting.forms import differentiable
+from proxsep.fitting.operators import Array, TracedSTFT, least, modulus
+from proxsep.registry import components
+
+
+def envelope(
+    stft: TracedSTFT, *, of: Array, past: Array, future: Array, bands: bool, power: Array
+) -> Array:
+    triangles = envelopes._triangles(stft, of.dtype) if bands else None
+    energy = _smooth(stft, _energy(stft, of, triangles), past, future)
+    logarithm = power / 2 * jnp.log(energy + envelopes._FLOOR)
+    return jnp.exp(logarithm if triangles is None else logarithm @ triangles)[None]
+
+
+def contrast(stft: TracedSTFT, *, of: Array, past: Array, future: Array, power: Array) -> Array:
+    energy = _energy(stft, of, envelopes._triangles(stft, of.dtype)[: envelopes._CONTRAST_BANDS])
+    around = _smooth(stft, energy, past, future)
+    logarithm = jnp.log(energy + envelopes._FLOOR) - jnp.log(around + envelopes._FLOOR)
+    return jnp.exp(power / 2 * logarithm.mean(axis=-1, keepdims=True))[None]
+
+
+def _energy(stft: TracedSTFT, signal: Array, triangles: np.ndarray | None) -> Array:
+    """|STFT|² of all channels together, or its mean in each band. Frames come first."""
+    energy = operators.power(stft.apply(signal)).sum(axis=0)
+    return energy if triangles is None else energy @ (triangles.T / triangles.sum(axis=1))
+
+
+def _smooth(stft: TracedSTFT, energy: Array, past: Array, future: Array) -> Array:
+    """The fading mean. The frames' own weights ride along as a last column."""
+    sides = [
+        (time, reverse)
+        for time, reverse in ((past, False), (future, True))
+        if isinstance(time, jax.Array) or time
+    ]
+    if not sides:
+        return energy
+    inside = envelopes._share_inside(stft).astype(energy.dtype)
+    total = frames = jnp.concatenate([energy, inside[:, None]], axis=1)
+    for time, reverse in sides:
+        total += _others(frames, jnp.exp(-stft.hop / stft.rate / time), reverse)
+    return total[:, :-1] / jnp.maximum(total[:, -1:], 1e-9)
+
+
+def _others(frames: Array, keep: Array, reverse: bool) -> Array:
+    """For each frame, the sum of those before it, or after it, each faded by `keep` per frame."""
+
+    def step(faded: Array, frame: Array) -> tuple[Array, Array]:
+        return keep * (faded + frame), faded
+
+    return jax.lax.scan(step, jnp.zeros_like(frames[0]), frames, reverse=reverse)[1]
+
+
+def frequency_curve(stft: TracedSTFT, *, decibels: list[tuple[Array, Array]]) -> Array:
+    frequencies, gains = jnp.array(decibels).T
+    position = jnp.log(jnp.maximum(stft.frequencies, frequencies[0] / 2))
+    return 10 ** (jnp.interp(position, jnp.log(frequencies), gains) / 20)
+
+
+def product(*, of: list[Array], decibels: Array) -> Array:
+    return functools.reduce(jnp.multiply, of, 10 ** (decibels / 20))
+
+
+def magnitude(stft: TracedSTFT, *, of: Array, power: Array) -> Array:
+    return modulus(stft.apply(of)) ** power
+
+
+def peak(*, of: Array) -> Array:
+    return modulus(of).max()
+
+
+def inverse_amplitude(*, of: Array, peak: Array, kappa: Array) -> Array:
+    knee = jnp.maximum(kappa * peak.max(), least(of) ** 0.5)
+    return knee / jnp.maximum(modulus(of), knee)
+
+
+def wiener(stft: TracedSTFT, *, of: Array, keep: Array, favor: Array, blend: Array) -> Array:
+    mixture, kept = stft.apply(of), stft.apply(keep)
+    own, other = favor * operators.power(kept), operators.power(mixture - kept)
+    filtered = stft.apply_adjoint(mixture * (own / (own + other + least(own) ** 0.8)))
+    return blend * filtered + (1 - blend) * keep
+
+
+_FORMS: tuple[Any, ...] = (
+    envelope, contrast, frequency_curve, product, magnitude, peak, inverse_amplitude, wiener,
+)  # fmt: skip
+for _form in _FORMS:
+    differentiable(components("estimator")[_form.__name__].build, _form)

@@ -1,0 +1,114 @@
+"""Which parts of a spec the fitted values change, and by which ways a gradient gets back."""
+
+from collections.abc import Collection, Iterator, Mapping
+
+from proxsep.errors import UsageError, suggest
+from proxsep.fitting.forms import form_of
+from proxsep.fitting.knobs import Knob
+from proxsep.spec.blueprint import Blueprint, TermDraft
+from proxsep.spec.calls import Call, Value
+from proxsep.spec.dependencies import nodes
+from proxsep.spec.parameters import leaves
+from proxsep.spec.places import KeyPath, dotted
+
+SOLVE = "$solve"
+"""The node for all the rounds, which every variable comes from. No spec can use this name."""
+
+Node = Call | str | KeyPath
+"""A call, a name, or the place of a number."""
+
+
+class Flow:
+    """Refuses a fit whose gradient would be missing, and names those that are incomplete."""
+
+    def __init__(
+        self, blueprint: Blueprint, knobs: Mapping[str, Knob], hold: Collection[str]
+    ) -> None:
+        self.blueprint, self.hold = blueprint, set(hold)
+        self.fitted = {site for knob in knobs.values() for site in knob.sites}
+        ends = [node for value in blueprint.outputs.values() for node in _origins(value)]
+        live, reached = self._upstream(ends), self._upstream(ends, differentiable=True)
+        self.calls = [call for call in blueprint.calls if call in live]
+        self.moving = {node for node in live if self._upstream([node]) & self.fitted}
+        for name in self.hold - (names := {call.component.name for call in self.calls}):
+            raise UsageError(f"there is no '{name}' in this spec to hold. {suggest(name, names)}")
+        blocking = [call for call in self.calls if call in self.moving and self.blocks(call)]
+        self.without_gradient = [call for call in blocking if not self.holds(call)]
+        for call in self.calls:
+            if (
+                SOLVE in self.moving
+                and call.component.kind == "prior"
+                and not form_of(call.component)
+            ):
+                raise blueprint.places.error(
+                    call.path, f"this prior has no gradient, so the solve has none. {_SUPPLY}"
+                )
+        for name, knob in knobs.items():
+            if live.isdisjoint(knob.sites):
+                raise UsageError(f"'{name}' cannot be fitted: no output depends on it.")
+            if reached.isdisjoint(knob.sites):
+                between = [c for c in blocking if not self._upstream([c]).isdisjoint(knob.sites)]
+                raise UsageError(
+                    f"'{name}' cannot be fitted: it acts only through {_listed(between)}, with no "
+                    f"gradient. Try `proxsep sweep`. {_SUPPLY}"
+                )
+
+    def caveats(self) -> list[str]:
+        if not self.without_gradient:
+            return []
+        return [
+            f"no gradient passes through {_listed(self.without_gradient)}. Each is computed "
+            f"afresh, but counts as fixed within a step, so the fit may stop short. {_SUPPLY}"
+        ]
+
+    def holds(self, call: Call) -> bool:
+        return call.component.name in self.hold
+
+    def blocks(self, call: Call) -> bool:
+        """Whether no gradient gets from a call to its arguments."""
+        return self.holds(call) or form_of(call.component) is None
+
+    def _upstream(self, ends: Collection[Node], *, differentiable: bool = False) -> set[Node]:
+        found, waiting = set(ends), list(ends)
+        while waiting:
+            node = waiting.pop()
+            if not (differentiable and isinstance(node, Call) and self.blocks(node)):
+                waiting += (new := set(self._sources(node)) - found)
+                found |= new
+        return found
+
+    def _sources(self, node: Node) -> Iterator[Node]:
+        blueprint = self.blueprint
+        if isinstance(node, Call):
+            for name, argument in node.arguments.items():
+                yield (*node.path, name)
+                for path, item in leaves(argument, (*node.path, name)):
+                    yield from _origins(item) if isinstance(item, Value) else [path]
+        elif node == SOLVE:
+            for start in blueprint.starts.values():
+                yield from _origins(start)
+            for term in blueprint.terms.values():
+                yield from _term_sources(term)
+            yield from (("solver", key) for key in ("primal_step", "dual_step", "relaxation"))
+        elif node in blueprint.starts:
+            yield SOLVE
+        elif node in blueprint.estimates:
+            yield blueprint.estimates[str(node)]
+
+
+_SUPPLY = "A plugin can supply one with proxsep.fitting.differentiable."
+
+
+def _origins(value: Value) -> list[Node]:
+    return [*nodes(value)] or [value.path]
+
+
+def _term_sources(term: TermDraft) -> Iterator[Node]:
+    yield from ((*term.path, key) for key in ("weight", "dual_step"))
+    yield from term.through
+    yield from [term.prior] if term.prior else []
+    yield from _origins(term.minus) if term.minus else []
+
+
+def _listed(calls: list[Call]) -> str:
+    return ", ".join(f"'{call.component.name}' at {dotted(call.path[:-1])}" for call in calls)

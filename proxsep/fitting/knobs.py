@@ -1,0 +1,166 @@
+"""What is fitted: from names such as `lam` to numbers that an optimiser can move freely."""
+
+import math
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from proxsep.errors import UsageError, suggest
+from proxsep.fitting.sites import Range, Site
+from proxsep.spec.parameters import leaves, parameter_uses
+from proxsep.spec.places import KeyPath
+
+_DECIBELS_PER_NEPER = 20 / math.log(10)
+_MARGIN = 1e-3  # of a bounded range, kept from its ends, which may themselves be excluded
+_DIGITS = 4
+
+
+@dataclass(frozen=True)
+class Knob:
+    """One value of the spec, used at `sites`. Its position starts at 0.
+
+    A positive value is start·exp(position), and any other start + scale·position. So a move of 0.1
+    is a modest change to each of them. The position of a network's weights is the weights.
+    """
+
+    sites: tuple[KeyPath, ...]
+    start: Any
+    range: Range
+
+    @property
+    def is_network(self) -> bool:
+        return self.range.unit == "tensors"
+
+    @property
+    def is_logarithmic(self) -> bool:
+        return self.range.low >= 0 and self.range.high == math.inf
+
+    @property
+    def scale(self) -> float:
+        """In a wide range, which is most likely of decibels, as a gain would move."""
+        width = self.range.high - self.range.low
+        if width < math.inf:
+            return min(width / 4, _DECIBELS_PER_NEPER)
+        return max(1.0, float(np.abs(self.start).max())) / 2
+
+    def first_position(self) -> Any:
+        if self.is_network:
+            return {k: jnp.asarray(v, float) for k, v in self.start.items() if v.dtype.kind == "f"}
+        return jnp.zeros(np.shape(self.start), float)
+
+    def value(self, position: Any) -> Any:
+        if self.is_network:
+            return self.start | position
+        if self.is_logarithmic:
+            return self.start * jnp.exp(position)
+        return self.start + self.scale * position
+
+    def clip(self, position: Any) -> Any:
+        """The nearest position whose value is allowed."""
+        low, high = self.range.low, self.range.high
+        if self.is_network or (self.is_logarithmic and low == 0):
+            return position
+        if self.is_logarithmic:
+            return jnp.maximum(position, np.log(low / self.start) + _MARGIN)
+        margin = _MARGIN * (high - low if high - low < math.inf else self.scale)
+        ends = ((end - self.start) / self.scale for end in (low + margin, high - margin))
+        return jnp.clip(position, *ends)
+
+    def written(self, position: Any) -> Any:
+        """The value as a spec has it, to a few digits."""
+        if self.is_network:
+            return {name: np.asarray(array) for name, array in self.value(position).items()}
+        value = np.vectorize(lambda v: float(f"{v:.{_DIGITS}g}"))(np.asarray(self.value(position)))
+        if self.range.unit == "s":
+            return f"{np.format_float_positional(round(1000 * value.item(), 9), trim='-')} ms"
+        if self.range.unit == "Hz":
+            return f"{np.format_float_positional(value, trim='-')} Hz"
+        return value.tolist()
+
+
+def choose_knobs(
+    data: dict[str, Any], sites: dict[KeyPath, Site], names: Collection[str]
+) -> dict[str, Knob]:
+    """The knobs by their names for `--set`. `data` is the spec as written, with its `$names`.
+
+    A name stands for one value, or for all that are written below it. Such a group leaves out
+    parameters, the frequencies of curves, and what cannot move.
+    """
+    if not names:
+        raise UsageError("name at least one parameter or key to fit.")
+    found = dict(_candidates(data, sites))
+    written = {_name(path[:n]) for path, _ in leaves(data) for n in range(1, len(path) + 1)}
+    chosen = {}
+    for given in names:
+        name = given if given in found else _name(_path(given, data))
+        if name in found:
+            if reason := _stuck(found[name]):
+                raise UsageError(f"'{given}' cannot be fitted: {reason}")
+            chosen[name] = found[name]
+            continue
+        prefix = ".".join(map(str, _path(given, data))) + "."
+        below = {
+            key: knob
+            for key, knob in found.items()
+            if ".".join(map(str, _path(key, data))).startswith(prefix)
+            and key in written
+            and knob.range.unit != "Hz"
+            and not _stuck(knob)
+        }
+        if not below:
+            raise UsageError(f"'{given}' cannot be fitted: {_absent(name, data, written, found)}")
+        chosen |= below
+    return chosen
+
+
+def _candidates(data: dict[str, Any], sites: dict[KeyPath, Site]) -> Iterator[tuple[str, Knob]]:
+    uses = parameter_uses(data)
+    shared: dict[KeyPath, list[KeyPath]] = {}
+    for path in sites:
+        use = next((path[:n] for n in range(len(path) + 1) if path[:n] in uses), None)
+        source = path if use is None else ("params", uses[use], *path[len(use) :])
+        shared.setdefault(source, []).append(path)
+    for source, paths in shared.items():
+        if source[0] == "params" and len(paths) < list(uses.values()).count(str(source[1])):
+            continue  # it also stands where only a whole number can
+        allowed = Range()
+        for path in paths:
+            allowed &= sites[path].range
+        yield _name(source), Knob(tuple(paths), sites[paths[0]].value, allowed)
+
+
+def _name(path: KeyPath) -> str:
+    return ".".join(map(str, path[1:] if len(path) == 2 and path[0] == "params" else path))
+
+
+def _path(name: str, data: dict[str, Any]) -> KeyPath:
+    """A key that holds `$lam` stands for that parameter."""
+    if name in data.get("params", {}):
+        return ("params", name)
+    used = {_name(path): parameter for path, parameter in parameter_uses(data).items()}
+    return ("params", used[name]) if name in used else tuple(name.split("."))
+
+
+def _stuck(knob: Knob) -> str | None:
+    if knob.is_network:
+        return None if knob.first_position() else "it holds no floating-point array."
+    if not np.isfinite(knob.start).all():
+        return "it is infinite. Give it a finite start with --set."
+    if knob.is_logarithmic and not np.any(knob.start):
+        return "it moves by factors, and so would stay at 0. Give it a start with --set."
+    return None
+
+
+def _absent(name: str, data: dict[str, Any], written: set[str], found: dict[str, Knob]) -> str:
+    unset = [key for key, value in data.get("params", {}).items() if value is None]
+    if name in unset or (name.endswith(("primal_step", "dual_step")) and name not in written):
+        return "it has no value to start from. Give it one with --set."
+    if name in written:
+        return (
+            "only continuous values have a gradient, and not whole numbers, words, STFT settings "
+            "or single entries of an array. Try `proxsep sweep`."
+        )
+    return f"the spec has no such parameter or key. {suggest(name, found)}"
