@@ -18,15 +18,30 @@ lint: .venv/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-$(BIN)/python:
-	$(PYTHON) -m venv .venv
+OLDEST := $(shell sed -n 's/^requires-python = ">=\([0-9.]*\)".*/\1/p' pyproject.toml)
+IS_NEW_ENOUGH := -c 'import sys; sys.exit(sys.version_info < tuple(map(int, "$(OLDEST)".split("."))))'
 
-.venv/.base: pyproject.toml | $(BIN)/python
-	@echo "Installing proxsep into .venv"
-	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+# Installs $(1) into .venv. If that fails in a .venv made just now, the next try starts afresh.
+define install
+	@set -e; \
+	if [ ! -e $(BIN)/python ]; then \
+		$(PYTHON) $(IS_NEW_ENOUGH) 2>/dev/null || { \
+			echo "proxsep needs Python $(OLDEST) or later, and $(PYTHON) is $$($(PYTHON) -V 2>/dev/null | grep . || echo 'missing or older')." \
+				"Name another, as in: make $(or $(MAKECMDGOALS),demo) PYTHON=python$(OLDEST)" >&2; exit 2; }; \
+		[ -e .venv ] || trap 'rm -rf .venv' EXIT; trap 'exit 1' INT TERM; \
+		$(PYTHON) -m venv .venv; \
+	fi; \
+	$(BIN)/python $(IS_NEW_ENOUGH) 2>/dev/null || { \
+		echo "proxsep needs Python $(OLDEST) or later, which .venv does not have. Remove .venv and try again." >&2; exit 2; }; \
+	echo "Installing $(2) into .venv"; \
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '$(1)'; \
+	trap - EXIT
+endef
+
+.venv/.base: pyproject.toml
+	$(call install,.,proxsep)
 	@touch $@
 
-.venv/.test: pyproject.toml | $(BIN)/python
-	@echo "Installing proxsep and its test tools into .venv"
-	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[test]'
+.venv/.test: pyproject.toml
+	$(call install,.[test],proxsep and its test tools)
 	@touch $@ .venv/.base
