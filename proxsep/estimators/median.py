@@ -1,10 +1,13 @@
 """Median filtering along one axis of a spectrogram."""
 
+import math
+
 import numpy as np
 import scipy.ndimage
 
 from proxsep.errors import UsageError
 from proxsep.kernels import median
+from proxsep.kernels.compiling import can_compile
 from proxsep.threads import parallel
 
 _LONGEST_SWEEP = 512  # the kernel's cost grows with the size, SciPy's with its logarithm
@@ -23,7 +26,9 @@ def sliding_median(values: np.ndarray, size: int, *, axis: int) -> np.ndarray:
         raise UsageError("sliding_median takes real (..., frames, bins), size ≥ 1, axis -2 or -1.")
     count, before = values.shape[axis], size // 2
     rows = np.pad(np.arange(count), (before, size - 1 - before), "symmetric")
-    if size > _LONGEST_SWEEP:
+    if size > _LONGEST_SWEEP and 16 * (size // (2 * count)) ** 2 >= count:
+        return _by_counting(values.swapaxes(axis, -1), rows, size).swapaxes(axis, -1)
+    if size > _LONGEST_SWEEP or not can_compile():
         return np.apply_along_axis(
             lambda line: scipy.ndimage.median_filter(line[rows], size)[before : before + count],
             axis,
@@ -43,3 +48,22 @@ def sliding_median(values: np.ndarray, size: int, *, axis: int) -> np.ndarray:
         sweep, [(p, first) for p in range(len(planes)) for first in range(0, lines, median.LANES)]
     )
     return out.reshape(values.shape)
+
+
+def _by_counting(lines: np.ndarray, rows: np.ndarray, size: int) -> np.ndarray:
+    """For a window that covers the mirrored line many times, at a cost that falls with its size.
+
+    It holds every entry equally often, but for a rest. So only the entries nearest to the line's
+    own median can be the window's, and counting tells which.
+    """
+    count, middle = lines.shape[-1], size // 2 + 1
+    laps, rest = divmod(size, 2 * count)
+    ranked, stretch = np.sort(lines), lines[..., rows[: count + rest - 1]]
+    highest = math.ceil(middle / (2 * laps))  # the rank that suffices without the rest
+    out = np.repeat(ranked[..., min(highest, count) - 1, None], count, axis=-1)
+    for rank in range(highest - 1, max(0, math.ceil((middle - rest) / (2 * laps)) - 1), -1):
+        value = ranked[..., min(rank, count) - 1, None]
+        before = np.cumsum(np.insert(stretch <= value, 0, False, axis=-1), axis=-1)
+        in_rest: np.ndarray = before[..., rest : rest + count] - before[..., :count]
+        np.copyto(out, value, where=2 * laps * rank + in_rest >= middle)
+    return out
