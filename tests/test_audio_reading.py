@@ -60,6 +60,13 @@ def by_ffmpeg(format, codec, *, pipe=False, video=False, tags=None, audio=AUDIO,
     return write
 
 
+def flac_without_a_length(path):
+    """FFmpeg fills in the header of so short a file even for a pipe."""
+    by_ffmpeg("flac", "flac")(path)
+    data = path.read_bytes()
+    path.write_bytes(data[:22] + bytes(20) + data[42:])
+
+
 # name: (writer, relative error allowed)
 WHOLE = {
     "wav 8": (by_soundfile("WAV", "PCM_U8"), 0.03),
@@ -90,7 +97,7 @@ PIPED = {
     "wav piped": (by_ffmpeg("wav", "pcm_f32le", pipe=True), 0),
     "rf64 piped": (by_ffmpeg("wav", "pcm_f32le", pipe=True, rf64="always"), 0),
     "aiff piped": (by_ffmpeg("aiff", "pcm_s16be", pipe=True), 2e-4),
-    "flac piped": (by_ffmpeg("flac", "flac", pipe=True), 2e-4),
+    "flac piped": (flac_without_a_length, 2e-4),
 }
 UNSTATED = {
     "aac": (by_ffmpeg("adts", "aac"), None),
@@ -99,6 +106,8 @@ UNSTATED = {
     "transport stream": (by_ffmpeg("mpegts", "aac"), None),
     "mp3 piped": (by_ffmpeg("mp3", "mp3", pipe=True), None),
 }
+# These state no length, so a cut file is just like the recording of a stream.
+STREAMS = ("vorbis", "opus", "ogg flac", "aac", "ac3", "transport stream", "mp3 piped")
 ID3V1 = b"TAG" + b"title".ljust(125, b"\0")
 
 
@@ -141,11 +150,29 @@ def test_blocks_of_an_excerpt_are_exact_on_every_pass(make, kind):
     np.testing.assert_array_equal(np.hstack(blocks), whole[:, 72000:96000])
 
 
-@pytest.mark.parametrize("kind", [*WHOLE, *UNSTATED, "flac piped"])
+@pytest.mark.parametrize("kind", [kind for kind in WHOLE | UNSTATED if kind not in STREAMS])
 @pytest.mark.parametrize("kept", [0.61, 0.999])
 def test_truncation_is_refused_on_opening(make, kind, kept):
     with pytest.raises(AudioError, match=r"Пісня.*truncated"):
         open_audio(make(kind, lambda data: data[: int(len(data) * kept)]))
+
+
+@pytest.mark.parametrize("kind", [*STREAMS, "flac piped"])
+@pytest.mark.parametrize("kept", [0.71, 0.999])
+def test_a_stream_that_ends_in_a_partial_frame_is_read_with_a_warning(make, kind, kept):
+    whole, _ = read_audio(make(kind))
+    with pytest.warns(ProxsepWarning, match=r"Пісня.*partial frame"):
+        audio, _ = read_audio(make(kind, lambda data: data[: int(len(data) * kept)]))
+    least = 0 if kind in WHOLE else kept * SAMPLES - RATE // 2  # a page of Ogg is long
+    assert least < audio.shape[1] <= whole.shape[1]
+    np.testing.assert_allclose(audio, whole[:, : audio.shape[1]], atol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["aac", "ac3", "transport stream", "mp3 piped"])
+def test_a_stream_may_also_begin_within_a_frame(make, kind):
+    with pytest.warns(ProxsepWarning, match="partial frame"):
+        audio, _ = read_audio(make(kind, lambda data: data[1001:-101]))
+    assert 0.7 * SAMPLES < audio.shape[1] < SAMPLES + 3000
 
 
 @pytest.mark.parametrize("kind", WHOLE)
@@ -158,7 +185,7 @@ def test_a_cut_header_is_refused(make, kind):
             read_audio(path)
 
 
-@pytest.mark.parametrize("kind", ["flac", "vorbis", "opus", "mp3"])
+@pytest.mark.parametrize("kind", ["flac", "flac piped", "vorbis", "opus", "mp3", "ac3", "m4a"])
 def test_a_hole_in_the_middle_is_refused(make, kind):
     def punch(data):
         return data[: len(data) // 2] + bytes(3000) + data[len(data) // 2 + 3000 :]

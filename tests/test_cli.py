@@ -183,7 +183,7 @@ def test_a_solve_that_turns_non_finite_exits_with_1_and_writes_nothing(song, tmp
 
 def test_integer_output_refuses_to_clip(command, tmp_path):
     loud = write_song(tmp_path / "loud.wav", level=3)
-    status, _, message = command("run", "hpss-median", loud, "--depth", "16")
+    status, _, message = command("run", "hpss-median", loud, "--depth", "16", "--gain", "0")
     assert (status, "would clip" in message) == (2, True)
     assert not snapshot(tmp_path / "separated")
 

@@ -78,6 +78,20 @@ def atomic_folder(
         _remove(staging)
 
 
+@contextmanager
+def scratch_folder(parent: Path) -> Iterator[Path]:
+    """Yield a hidden folder in `parent` for files that are needed only for a while."""
+    scratch = parent / _staging_name()
+    with _reported(parent):
+        _remove_stale(parent)
+        scratch.mkdir(parents=True)
+    try:
+        with _reported(parent, only=_NO_ROOM):
+            yield scratch
+    finally:
+        _remove(scratch)
+
+
 def _publish_whole(staging: Path, folder: Path) -> bool:
     if folder.exists():
         return False

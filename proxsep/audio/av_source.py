@@ -1,103 +1,176 @@
-"""Decoding with PyAV: M4A, AAC and the sound of videos."""
+"""Decoding with PyAV: M4A, the sound of videos, and whatever else libsndfile refuses."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import av
 import numpy as np
 
+from proxsep.audio.av_lengths import TIMED, Tally, checked_length, format_of
+from proxsep.audio.av_metadata import av_metadata
+from proxsep.audio.metadata import Metadata
 from proxsep.audio.source import not_audio, skip, truncated
 from proxsep.errors import AudioError
 
 # Only formats that hold their own audio, and no protocol at all: a playlist must not be able to
 # make FFmpeg open another file or an address.
-_SELF_CONTAINED = {
-    "format_whitelist": "mov,matroska,aac,avi,mpegts,mpeg,flv,asf,ogg,wav,aiff,caf,ac3,eac3,wv,ape",
-    "protocol_whitelist": "none",
-}
+_FORMATS = (
+    "mov,matroska,avi,mpegts,mpeg,mxf,flv,asf,rm,nut,"
+    "ogg,wav,w64,aiff,caf,au,voc,ircam,nistsphere,sox,"
+    "aac,loas,mp3,ac3,eac3,dts,dtshd,truehd,mlp,amr,oma,"
+    "flac,wv,ape,tta,tak,shn,mpc,mpc8,dsf,iff"
+)
+_SELF_CONTAINED = {"format_whitelist": _FORMATS, "protocol_whitelist": "none"}
+_JOINED_MIDWAY = ("mpegts", "mpeg", "aac", "loas", "mp3", "ac3", "eac3", "dts")
+_KEEP_PADDING = 1 << 29  # AV_CODEC_FLAG2_SKIP_MANUAL
+# Before version 19, PyAV fails on a tag that is not UTF-8 unless it is told otherwise.
+_ANY_TEXT: dict[str, Any] = (
+    {"metadata_errors": "surrogateescape"} if int(av.__version__.partition(".")[0]) < 19 else {}
+)
 
 
 class AvSource:
-    """The main audio track of a file. It is decoded once on opening, to count its samples."""
+    """The main audio track of a file. It is decoded once on opening, to count its samples.
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self.rate = self.channels = self._last_packet_end = 0
-        with self._open() as stream:
-            self.samples = sum(frame.samples for frame in self._frames(stream))
-            if self.samples and "mp4" in stream.container.format.name:
-                self.samples = self._without_padding(stream)
+    `counted` are the samples between priming and padding, for a format in which FFmpeg's versions
+    disagree about them.
+    """
+
+    def __init__(
+        self, path: Path, counted: range | None = None, *, states_length: bool = True
+    ) -> None:
+        self._path, self._counted = path, counted
+        tally = Tally()
+        with self._open() as (stream, file):
+            for _ in self._frames(stream, file, tally):
+                pass
+            if tally.partial and not tally.samples:
+                is_guess = format_of(stream) in _JOINED_MIDWAY  # these have no signature
+                raise not_audio(path) if is_guess else truncated(path, "no frame of it is whole")
+            self.samples = tally.samples and checked_length(
+                path, stream, tally, counted, states_length=states_length
+            )
+        self.rate, self.channels = tally.rate, tally.channels
 
     def pieces(self, offset: int) -> Iterator[np.ndarray]:
-        return skip(self._decode(), offset)
+        return skip(self._decode(), offset + (self._counted.start if self._counted else 0))
+
+    def metadata(self) -> Metadata:
+        return read_metadata(self._path)
 
     def _decode(self) -> Iterator[np.ndarray]:
-        to_float = av.AudioResampler(format="flt")
-        with self._open() as stream:
-            for frame in self._frames(stream):
+        to_float, form = None, None
+        with self._open() as (stream, file):
+            for frame in self._frames(stream, file, Tally()):
+                if to_float is None or form != (frame.format.name, frame.layout.name):
+                    to_float = av.AudioResampler(format="flt")
+                    form = frame.format.name, frame.layout.name
                 for converted in to_float.resample(frame):
                     yield converted.to_ndarray().reshape(-1, self.channels)
 
-    def _frames(self, stream: Any) -> Iterator[Any]:
-        done = last_size = 0
-        # Raw AC-3 has frames of one size, to two bytes, and FFmpeg conceals one that is cut.
-        even = stream.container.format.name in ("ac3", "eac3")
-        try:
-            for packet in stream.container.demux(stream):
-                if packet.is_corrupt or (even and 0 < packet.size < last_size - 2):
-                    raise truncated(self._path, f"a packet after sample {done:,} is incomplete")
-                last_size = packet.size
-                if packet.pts is not None and packet.duration:
-                    self._last_packet_end = packet.pts + packet.duration
-                for frame in packet.decode():
-                    self._require_same_layout(frame)
-                    done += frame.samples
+    def _frames(self, stream: Any, file: BinaryIO, tally: Tally) -> Iterator[Any]:
+        """A recorded stream may begin and end within a packet. Any other bad one is damage."""
+        kind, held_back = format_of(stream), 0
+        for frames in _decoded(stream, self._packets(stream, file, tally)):
+            if frames is None:
+                tally.partial = True
+            elif tally.partial and not tally.samples and frames and kind in _JOINED_MIDWAY:
+                tally.partial = False
+            for frame in frames or ():
+                if not tally.partial:
+                    self._count(frame, stream, tally)
                     yield frame
-        except av.FFmpegError as error:
-            raise truncated(self._path, f"it cannot be decoded past sample {done:,}") from error
+                    continue
+                held_back += frame.samples
+                # MPEG streams carry up to a second of frames in one packet of their own.
+                if held_back > (tally.rate if kind in ("mpegts", "mpeg") else 0):
+                    evidence = f"it cannot be decoded past sample {tally.samples:,}"
+                    raise truncated(self._path, evidence)
 
-    def _require_same_layout(self, frame: Any) -> None:
+    def _packets(self, stream: Any, file: BinaryIO, tally: Tally) -> Iterator[Any]:
+        try:
+            for packet in stream.container.demux():
+                ours = packet.stream.index == stream.index
+                if packet.pts is not None:
+                    end = packet.pts + (packet.duration or 0)
+                    tally.file_end = max(tally.file_end, float(end * packet.time_base))
+                    if ours and packet.duration:
+                        tally.track_end = end
+                if ours:
+                    yield packet
+        except av.FFmpegError as error:
+            if file.read(1):
+                evidence = f"it cannot be read past sample {tally.samples:,}"
+                raise truncated(self._path, evidence) from error
+            tally.partial = True
+
+    def _count(self, frame: Any, stream: Any, tally: Tally) -> None:
         layout = frame.sample_rate, frame.layout.nb_channels
-        if self.rate and layout != (self.rate, self.channels):
+        if tally.rate and layout != (tally.rate, tally.channels):
             raise AudioError(
                 f"'{self._path}' changes its sample rate or channel count midway. "
                 "Convert it to WAV with an audio editor."
             )
-        self.rate, self.channels = layout
-
-    def _without_padding(self, stream: Any) -> int:
-        """The length that an MP4 file states. FFmpeg drops the priming but keeps the padding."""
-        stated = []
-        gapless = stream.container.metadata.get("iTunSMPB", "").split()
-        if len(gapless) > 3 and not gapless[3].strip("0123456789abcdefABCDEF"):
-            stated.append(int(gapless[3], 16))
-        if stream.duration:
-            start = stream.start_time or 0
-            by_track, by_packets = (
-                round(ticks * stream.time_base * self.rate)
-                for ticks in (stream.duration, self._last_packet_end - start)
-            )
-            # The track's duration is often rounded to 1/600 or 1/1000 s; the packets' is not.
-            rounded = abs(by_track - by_packets) <= self.rate / 600
-            stated.append(by_packets if rounded else by_track)
-        # Padding is a packet or two. A larger difference means that the statement is wrong.
-        return next((n for n in stated if n > 0 and 0 <= self.samples - n <= 8192), self.samples)
+        tally.rate, tally.channels = layout
+        if frame.pts is not None:
+            time = float(frame.pts * stream.time_base)
+            if tally.start is None:
+                tally.start = time - tally.samples / tally.rate
+            tally.end = time
+        if tally.end is not None:
+            tally.end += frame.samples / tally.rate
+        tally.samples += frame.samples
 
     @contextmanager
-    def _open(self) -> Iterator[Any]:
-        # Opening by descriptor hides the name, so that FFmpeg goes by the content alone.
-        with self._path.open("rb") as named, open(named.fileno(), "rb", closefd=False) as file:
-            try:
-                container = av.open(
-                    file, "r", container_options=dict(_SELF_CONTAINED), metadata_errors="ignore"
-                )
-            except (av.FFmpegError, OSError) as error:
-                raise not_audio(self._path) from error
-            with container:
-                tracks = container.streams.audio
-                if not tracks:
-                    raise AudioError(f"'{self._path}' has no audio track. Give a file with sound.")
-                default = av.stream.Disposition.default
-                yield next((track for track in tracks if track.disposition & default), tracks[0])
+    def _open(self) -> Iterator[tuple[Any, BinaryIO]]:
+        with _main_track(self._path) as (stream, file):
+            if self._counted is not None:
+                stream.codec_context.flags2 |= _KEEP_PADDING
+            yield stream, file
+
+
+def _decoded(stream: Any, packets: Iterator[Any]) -> Iterator[list[Any] | None]:
+    """The frames of each packet, or None for one that is not whole."""
+    kind, last_size = format_of(stream), 0
+    # Bare samples have no frames, so FFmpeg's last read of them just comes up short.
+    is_bare = stream.codec_context.name.startswith("pcm_") and kind not in TIMED
+    for packet in packets:
+        # Raw AC-3 has frames of one size, to two bytes, and FFmpeg conceals one that is cut.
+        is_cut = kind in ("ac3", "eac3") and 0 < packet.size < last_size - 2
+        last_size = packet.size
+        try:
+            frames = None if is_cut or (packet.is_corrupt and not is_bare) else packet.decode()
+        except av.FFmpegError:
+            frames = None
+        yield frames
+
+
+def read_metadata(path: Path) -> Metadata:
+    """This decodes only the first frame, which tells the layout and when the sound starts."""
+    with _main_track(path) as (stream, _):
+        for packet in stream.container.demux(stream):
+            with suppress(av.FFmpegError):
+                for frame in packet.decode():
+                    return av_metadata(stream, frame)
+    raise not_audio(path)
+
+
+@contextmanager
+def _main_track(path: Path) -> Iterator[tuple[Any, BinaryIO]]:
+    # Opening by descriptor hides the name, so that FFmpeg goes by the content alone.
+    with path.open("rb") as named, open(named.fileno(), "rb", closefd=False) as file:
+        try:
+            container = av.open(file, "r", container_options=dict(_SELF_CONTAINED), **_ANY_TEXT)
+        except (av.FFmpegError, OSError) as error:
+            raise not_audio(path) from error
+        with container:
+            tracks = container.streams.audio
+            if not tracks:
+                raise AudioError(f"'{path}' has no audio track. Give a file with sound.")
+            default = av.stream.Disposition.default
+            track = next((track for track in tracks if track.disposition & default), tracks[0])
+            if track.codec_context is None:
+                raise not_audio(path)
+            yield track, file

@@ -4,14 +4,12 @@ Decoders are forgiving: given half a file, most return half the audio and say no
 """
 
 import struct
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO, Literal
 
 from proxsep.audio.source import truncated
-from proxsep.errors import ProxsepWarning
 
 _SIGNATURES = {
     "wav": (b"RIFF", b"RIFX", b"RF64", b"BW64"),
@@ -22,8 +20,14 @@ _SIGNATURES = {
     "flac": (b"fLaC",),
     "ogg": (b"OggS",),
     "matroska": (b"\x1a\x45\xdf\xa3",),
-    "other container": (b"FLV\x01", b"\x30\x26\xb2\x75", b"\x00\x00\x01\xba", b"wvpk", b"\x0b\x77"),
+    "asf": (b"\x30\x26\xb2\x75",),
+    "other container": (
+        *(b"FLV\x01", b"\x00\x00\x01\xba", b"\x06\x0e\x2b\x34", b".RMF", b"nut/"),  # video
+        *(b"\x0b\x77", b"\x7f\xfe\x80\x01", b"#!AMR", b"MPCK", b"MP+"),  # AC-3, DTS, AMR, Musepack
+        *(b"wvpk", b"MAC ", b"TTA1", b"tBaK", b"ajkg", b"DSD ", b"FRM8"),  # lossless, and DSD
+    ),
 }
+_ASF_PROPERTIES = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365")
 
 
 @dataclass(frozen=True)
@@ -64,13 +68,21 @@ def identify(head: bytes) -> str | None:
     return next((kind for kind, marks in _SIGNATURES.items() if head.startswith(marks)), None)
 
 
-def chunks(file: BinaryIO, order: Literal["little", "big"]) -> Iterator[tuple[bytes, int, int]]:
+def chunks(
+    file: BinaryIO, order: Literal["little", "big"], position: int = 12
+) -> Iterator[tuple[bytes, int, int]]:
     """The name, content position and stated size of each chunk of a WAV or AIFF file."""
-    position = 12
+    long_data = None
     while len(head := read_at(file, position, 8)) == 8 and any(head):
         size = int.from_bytes(head[4:], order)
+        if head[:4] == b"ds64":
+            long_data = int.from_bytes(read_at(file, position + 16, 8), order)
+        elif head[:4] == b"data" and long_data is not None:
+            size = long_data
         yield head[:4], position + 8, size
         position += 8 + size + size % 2
+        if position >= 2**62:  # the size of a stream that had not ended
+            return
 
 
 def require_size(path: Path, size: int, stated: int) -> None:
@@ -82,39 +94,61 @@ def stated_size(file: BinaryIO, kind: str | None, size: int) -> int:
     """The least size in bytes that the framing calls for, or 0 where it does not say."""
     head = read_at(file, 0, 1024).ljust(1024, b"\0")
     if kind == "aiff":
-        ends = (at + n for name, at, n in chunks(file, "big") if name == b"SSND" and not _filler(n))
+        ends = (
+            at + n for name, at, n in chunks(file, "big") if name == b"SSND" and not is_filler(n)
+        )
         return next(ends, 0)
     if kind == "au":
         start, length = struct.unpack(">II", head[4:12])
-        return 0 if _filler(length) else start + length
+        return 0 if is_filler(length) else start + length
     if kind in ("w64", "avi"):
         stated = int.from_bytes(head[16:24] if kind == "w64" else head[4:8], "little")
-        return 0 if _filler(stated) or stated >= 2**63 - 1 else stated + 8 * (kind == "avi")
-    if kind == "ts":
-        packet = 188 if head[0:752:188] == b"GGGG" else 192
-        return size + -size % packet
+        return 0 if is_filler(stated) or stated >= 2**63 - 1 else stated + 8 * (kind == "avi")
+    if kind == "asf":
+        at = head.find(_ASF_PROPERTIES)
+        is_live = at < 0 or at > 900 or head[at + 88] & 1
+        return 0 if is_live else int.from_bytes(head[at + 40 : at + 48], "little")
     if kind == "caf":
-        return _caf_size(file, size)
+        return max((start + length for _, start, length in _caf_chunks(file, size)), default=0)
     if kind == "mp4":
         return _mp4_size(file, size)
     return _matroska_size(head) if kind == "matroska" else 0
 
 
-def _filler(size: int) -> bool:
+def is_filler(size: int) -> bool:
     """Whether this is one of the sizes that programs write when they cannot know the real one."""
     return 0x7EFFFF00 <= size <= 0x7F000008 or any(
         limit - 0x10100 <= size <= limit for limit in (2**31, 2**32)
     )
 
 
-def _caf_size(file: BinaryIO, size: int) -> int:
+def _caf_chunks(file: BinaryIO, size: int) -> Iterator[tuple[bytes, int, int]]:
     position = 8
     while position < size and len(head := read_at(file, position, 12)) == 12:
-        length = int.from_bytes(head[4:], "big", signed=True)
-        if length < 0:
-            return 0
+        if (length := int.from_bytes(head[4:], "big", signed=True)) < 0:
+            return
+        yield head[:4], position + 12, length
         position += 12 + length
-    return position
+
+
+def caf_samples(file: BinaryIO, size: int) -> range | None:
+    """The decoded samples between priming and padding, if a CAF file's packet table says."""
+    starts = {name: start for name, start, length in _caf_chunks(file, size) if length >= 24}
+    if b"pakt" not in starts or b"desc" not in starts:
+        return None
+    packets, valid, priming, _ = struct.unpack(">QQII", read_at(file, starts[b"pakt"], 24))
+    packet = int.from_bytes(read_at(file, starts[b"desc"] + 20, 4), "big")
+    # Some writers count only whole packets, so the last one may be shorter than they say.
+    is_rough = valid == packets * packet or not 0 < valid < 2**62
+    return None if is_rough else range(priming, priming + valid)
+
+
+def aiff_samples(file: BinaryIO) -> int:
+    """The length that an AIFF file announces, or 0."""
+    found = {name: (start, size) for name, start, size in chunks(file, "big")}
+    if b"COMM" not in found or is_filler(found.get(b"SSND", (0, 0))[1]):
+        return 0
+    return int.from_bytes(read_at(file, found[b"COMM"][0] + 2, 4), "big")
 
 
 def _mp4_size(file: BinaryIO, size: int) -> int:
@@ -135,89 +169,3 @@ def _matroska_size(head: bytes) -> int:
     unknown = 2 ** (7 * width) - 1
     length = int.from_bytes(head[position : position + width], "big") & unknown
     return 0 if position < 4 or length == unknown else position + width + length
-
-
-def repaired_wav(path: Path, file: BinaryIO, size: int) -> list[Part]:
-    """Check a WAV file. If its header lacks the length, as from a pipe, supply one that has it."""
-    head = read_at(file, 0, 36)
-    order: Literal["little", "big"] = "big" if head[:4] == b"RIFX" else "little"
-    layout = b""
-    for name, start, stated in chunks(file, order):
-        if name == b"fmt " and stated < 4096:
-            layout = read_at(file, start - 8, 8 + stated + stated % 2)
-        if name == b"data":
-            break
-    else:
-        return []
-    present = size - start
-    if head[12:16] == b"ds64":
-        stated = int.from_bytes(head[28:36], "little")
-        unknown = stated == 0 or stated >= 2**63 - 1
-    else:
-        # Past 4 GB, the size in a plain WAV header has overflowed.
-        unknown = stated == 0 or _filler(stated) or present >= 2**32
-    if stated == 0 and _is_chunk(file, start, size):
-        return []
-    if unknown:
-        return [Part(start, size, _wav_header(layout, present, order))]
-    require_size(path, size, start + stated)
-    end = start + stated
-    if size - end > 4096 and not any(_is_chunk(file, at, size) for at in (end, end + 1)):
-        _warn_of_surplus(path, read_at(file, end, 4096), size - end)
-    if head[:4] == b"BW64":
-        return [Part(start, end, _wav_header(layout, stated, order))]
-    return []
-
-
-def _is_chunk(file: BinaryIO, position: int, size: int) -> bool:
-    head = read_at(file, position, 8)
-    fits = position + 8 + int.from_bytes(head[4:], "little") <= size
-    return head[:3] == b"ID3" or (fits and head[:4].strip(b" _").isalnum())
-
-
-def _warn_of_surplus(path: Path, sample: bytes, surplus: int) -> None:
-    if any(sample):
-        warnings.warn(
-            f"'{path}' goes on for {surplus:,} bytes after the audio that its header announces. "
-            "They are left out. If the recording should be longer, repair it in an audio editor.",
-            ProxsepWarning,
-            stacklevel=2,
-        )
-
-
-def _wav_header(layout: bytes, data: int, order: Literal["little", "big"]) -> bytes:
-    """A header for `data` bytes of samples, around the existing format chunk `layout`."""
-    total = len(layout) + 12 + data
-    if total < 2**31:
-        riff = (b"RIFF" if order == "little" else b"RIFX") + total.to_bytes(4, order)
-        return riff + b"WAVE" + layout + b"data" + data.to_bytes(4, order)
-    sizes = struct.pack("<4sIQQQI", b"ds64", 28, total + 36, data, 0, 0)
-    return b"RF64\xff\xff\xff\xffWAVE" + sizes + layout + b"data\xff\xff\xff\xff"
-
-
-def ogg_links(path: Path, file: BinaryIO, size: int) -> list[Part]:
-    """Check the pages of an Ogg file, and list its streams if several follow one another."""
-    starts, position, unfinished = [], 0, set[bytes]()
-    while (page := read_at(file, position, 27 + 255)) and b"OggS".startswith(page[:4]):
-        require_size(path, size, position + 27)
-        flags, stream, segments = page[5], page[14:18], page[26]
-        if flags & 2:
-            if not unfinished:
-                starts.append(position)
-            unfinished.add(stream)
-        if flags & 4:
-            unfinished.discard(stream)
-        position += 27 + segments + sum(page[27 : 27 + segments])
-        require_size(path, size, position)
-    if unfinished and position < size:
-        raise truncated(path, f"its Ogg stream breaks off at byte {position:,}")
-    if unfinished:  # Some recorders never write the mark, so this proves nothing.
-        warnings.warn(
-            f"'{path}' may be truncated: it lacks the mark that ends an Ogg stream. "
-            "Check that it is as long as it should be.",
-            ProxsepWarning,
-            stacklevel=2,
-        )
-    if len(starts) < 2:
-        return []
-    return [Part(start, end) for start, end in zip(starts, [*starts[1:], position], strict=True)]

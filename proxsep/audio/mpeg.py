@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from proxsep.audio.headers import Part, after_id3_tags, read_at
-from proxsep.audio.source import truncated
+from proxsep.audio.source import truncated, warn_of_partial_frame
 
 # Kilobits per second by (is MPEG-1, layer), for the bit rate codes 1 to 14.
 _LOW_RATES = (8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160)
@@ -33,6 +33,10 @@ def mpeg_parts(path: Path, file: BinaryIO, size: int) -> list[Part]:
     return parts
 
 
+def starts_with_frames(file: BinaryIO) -> bool:
+    return bool(_frame_size(read_at(file, 0, 3))) and _find_frames(file, 0) == 0
+
+
 def _run_of_frames(path: Path, file: BinaryIO, start: int, size: int) -> Part:
     stated = _stated_frames(file, start)
     position = start + _frame_size(read_at(file, start, 3))
@@ -40,10 +44,15 @@ def _run_of_frames(path: Path, file: BinaryIO, start: int, size: int) -> Part:
     while length := _frame_size(read_at(file, position, 3)):
         if frames == stated and _stated_frames(file, position):
             break  # Another file has been appended.
+        if position + length > size:
+            break
         position += length
         frames += 1
-    if position > size:
-        raise truncated(path, "it ends in the middle of an MP3 frame")
+    rest = read_at(file, position, 3)
+    if position + _frame_size(rest) > size or (len(rest) < 3 and rest.startswith(b"\xff")):
+        if stated and frames < stated:
+            raise truncated(path, "it ends in the middle of an MP3 frame")
+        warn_of_partial_frame(path)
     # Some encoders count the frame that holds the header, and some do not.
     if stated and frames + 1 < stated:
         raise truncated(path, f"it has {frames:,} MP3 frames, but its header announces {stated:,}")

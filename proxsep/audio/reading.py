@@ -2,30 +2,29 @@
 
 import math
 import os
-import stat
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
-from typing import BinaryIO, Self
+from typing import Self
 
 import numpy as np
 import soundfile
 
-from proxsep.audio import headers
-from proxsep.audio.mpeg import mpeg_parts
-from proxsep.audio.sndfile_source import SndfileSource
-from proxsep.audio.source import Source, not_audio, truncated
+from proxsep.audio.decoders import open_source
+from proxsep.audio.metadata import Metadata
+from proxsep.audio.source import Source, truncated
 from proxsep.errors import AudioError, ProxsepWarning
 
 #: Lower-case suffixes to look for in a folder. A file itself is recognised by its content.
 AUDIO_SUFFIXES = frozenset(
     {".wav", ".wave", ".bwf", ".rf64", ".w64", ".flac", ".aif", ".aiff", ".aifc", ".au", ".caf"}
     | {".ogg", ".oga", ".opus", ".mp2", ".mp3", ".m4a", ".m4b", ".aac", ".wma", ".wv", ".mka"}
-    | {".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi"}
+    | {".ape", ".tta", ".tak", ".mpc", ".shn", ".dsf", ".dff", ".ac3", ".eac3", ".dts", ".thd"}
+    | {".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".mxf", ".m2ts", ".mpg", ".mpeg", ".vob"}
+    | {".wmv", ".flv", ".3gp", ".amr"}
 )
-_SNDFILE_KINDS = ("wav", "w64", "aiff", "au", "caf", "flac", "ogg")
-_INSTALL_AV = "pip install 'proxsep[av]'"
 
 
 class AudioReader:
@@ -77,6 +76,21 @@ class AudioReader:
             self._require_finite(block, self.offset + first)
             yield block
 
+    def metadata(self) -> Metadata:
+        """The excerpt's tags, layout, timecode and markers."""
+        try:
+            found = self._source.metadata()
+        except Exception as error:  # Whatever is wrong with a tag, the audio is still good.
+            warnings.warn(
+                f"the tags and markers of '{self.path}' cannot be read, so its outputs have none "
+                f"({type(error).__name__}: {error}).",
+                ProxsepWarning,
+                stacklevel=2,
+            )
+            found = Metadata()
+        found = replace(found, speakers=found.speakers[: self.channels])
+        return found.excerpt(self.offset, self.samples)
+
     def _next_piece(self, pieces: Iterator[np.ndarray], position: int) -> np.ndarray:
         try:
             return next(pieces)
@@ -115,7 +129,7 @@ def open_audio(
             f"The duration for '{path}' must be more than 0 seconds, not {duration!r}. "
             "Leave it out to read to the end."
         )
-    source = _open_source(path)
+    source = open_source(path)
     if source.samples == 0:
         raise AudioError(f"'{path}' has a header but no samples. Record or export it again.")
     return AudioReader(path, source, *_excerpt(path, source, start, duration))
@@ -151,63 +165,3 @@ def _excerpt(path: Path, source: Source, start: float, duration: float | None) -
             stacklevel=3,
         )
     return offset, min(wanted, left)
-
-
-def _open_source(path: Path) -> Source:
-    try:
-        size = _file_size(path)
-        with path.open("rb") as file:
-            return _choose_decoder(path, file, size)
-    except (FileNotFoundError, NotADirectoryError):
-        raise AudioError(f"'{path}' does not exist. Check the name and the folder.") from None
-    except OSError as error:
-        raise AudioError(
-            f"'{path}' cannot be read: {error.strerror}. Check its name and its permissions."
-        ) from error
-
-
-def _file_size(path: Path) -> int:
-    status = path.stat()
-    if stat.S_ISDIR(status.st_mode):
-        raise AudioError(f"'{path}' is a folder. Give an audio file inside it.")
-    if not stat.S_ISREG(status.st_mode):
-        raise AudioError(
-            f"'{path}' is a pipe or a device, and the input is read more than once. "
-            "Save the audio to a file first."
-        )
-    if status.st_size == 0:
-        raise AudioError(f"'{path}' is empty (0 bytes). Copy or export it again.")
-    return status.st_size
-
-
-def _choose_decoder(path: Path, file: BinaryIO, size: int) -> Source:
-    start = headers.after_id3_tags(file)
-    kind = headers.identify(headers.read_at(file, start, 1024))
-    headers.require_size(path, size, start or headers.stated_size(file, kind, size))
-    if kind is None:
-        parts = mpeg_parts(path, file, size)
-    elif start:
-        parts = [headers.Part(start, size)] if kind == "flac" else []
-    elif kind == "wav":
-        parts = headers.repaired_wav(path, file, size)
-    else:
-        parts = headers.ogg_links(path, file, size) if kind == "ogg" else []
-    if parts or kind in _SNDFILE_KINDS:
-        try:
-            return SndfileSource(path, parts)
-        except soundfile.LibsndfileError:
-            pass  # A familiar container can hold an encoding that only FFmpeg knows.
-    return _open_with_av(path, is_container=kind not in (None, *_SNDFILE_KINDS))
-
-
-def _open_with_av(path: Path, *, is_container: bool) -> Source:
-    try:
-        from proxsep.audio.av_source import AvSource
-    except ImportError:
-        if is_container:
-            raise AudioError(
-                f"'{path}' is an M4A, AAC, video or similar file, and reading those needs the "
-                f"extra 'av'. Install it with {_INSTALL_AV}, or convert the file to WAV."
-            ) from None
-        raise not_audio(path, f" M4A, video and rare encodings need {_INSTALL_AV}.") from None
-    return AvSource(path)

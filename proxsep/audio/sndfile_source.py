@@ -3,7 +3,8 @@
 import io
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -12,6 +13,8 @@ import soundfile
 
 from proxsep.audio.headers import Part, read_at
 from proxsep.audio.interrupts import interrupts_deferred
+from proxsep.audio.metadata import Metadata
+from proxsep.audio.sndfile_metadata import sndfile_metadata
 from proxsep.audio.source import skip, truncated
 from proxsep.errors import AudioError
 
@@ -53,6 +56,25 @@ class SndfileSource:
     def pieces(self, offset: int) -> Iterator[np.ndarray]:
         return self._decode(offset) if self._seeks else skip(self._decode(0), offset)
 
+    def metadata(self) -> Metadata:
+        with (
+            self._path.open("rb") as file,
+            self._open(self._parts[0]) as sound,
+            interrupts_deferred(),
+        ):
+            found, kind = sndfile_metadata(file, sound), sound.format
+        # Only FFmpeg reads MP3 chapters, FLAC cue sheets, and all of Apple's layouts.
+        lacks_layout = kind in ("AIFF", "CAF") and self.channels > 2 and not found.speakers
+        if lacks_layout or (kind in ("MP3", "FLAC") and not found.cues):
+            with suppress(ImportError, AudioError):
+                from proxsep.audio.av_source import read_metadata
+
+                more = read_metadata(self._path)
+                if lacks_layout:
+                    return replace(found, speakers=more.speakers)
+                return replace(found, cues=more.cues)
+        return found
+
     def _decode(self, offset: int) -> Iterator[np.ndarray]:
         for part in self._parts:
             with self._open(part) as sound:
@@ -62,7 +84,8 @@ class SndfileSource:
 
     def _measure(self, sound: soundfile.SoundFile, part: Part | None) -> int:
         if sound.frames == _UNKNOWN_LENGTH or (part and not part.states_length):
-            return sum(len(piece) for piece in self._read(sound, 0))
+            # Its errors pass: FFmpeg may do better, and can tell a partial frame from damage.
+            return sum(len(piece) for piece in _read(sound, 0))
         self._seeks = sound.subtype.startswith(("PCM", "FLOAT", "DOUBLE"))
         if sound.format == "FLAC" and not any(map(len, self._read(sound, sound.frames - 1))):
             raise truncated(self._path, "its last sample is missing")
@@ -70,17 +93,7 @@ class SndfileSource:
 
     def _read(self, sound: soundfile.SoundFile, offset: int) -> Iterator[np.ndarray]:
         try:
-            if offset:
-                with interrupts_deferred():
-                    sound.seek(offset)
-            # Stop at the stated length: the decoder would stumble over a tag that follows.
-            while (count := min(_PIECE, sound.frames - offset)) > 0:
-                with interrupts_deferred():
-                    piece = sound.read(count, dtype="float32", always_2d=True)
-                if not len(piece):
-                    return
-                offset += len(piece)
-                yield piece
+            yield from _read(sound, offset)
         except soundfile.LibsndfileError as error:
             raise truncated(self._path, "it cannot be decoded to its end") from error
 
@@ -94,6 +107,31 @@ class SndfileSource:
                 stream = _View(file, part) if part else os.dup(file.fileno())
                 sound = stack.enter_context(_ForwardFile(stream))
             yield sound
+
+
+def _read(sound: soundfile.SoundFile, offset: int) -> Iterator[np.ndarray]:
+    if offset:
+        with interrupts_deferred():
+            sound.seek(offset)
+    # Stop at the stated length: the decoder would stumble over a tag that follows.
+    while (count := min(_PIECE, sound.frames - offset)) > 0:
+        with interrupts_deferred():
+            piece = sound.read(count, dtype="float32", always_2d=True)
+        if not len(piece):
+            return
+        offset += len(piece)
+        yield piece
+
+
+def has_sample(file: BinaryIO, part: Part, position: int) -> bool:
+    with (
+        suppress(soundfile.LibsndfileError),
+        interrupts_deferred(),
+        _ForwardFile(_View(file, part)) as sound,
+    ):
+        sound.seek(position)
+        return len(sound.read(1)) > 0
+    return False
 
 
 class _ForwardFile(soundfile.SoundFile):

@@ -1,12 +1,14 @@
 """What the decoders have in common: their interface and their messages."""
 
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Protocol
 
 import numpy as np
 
-from proxsep.errors import AudioError
+from proxsep.audio.metadata import Metadata
+from proxsep.errors import AudioError, ProxsepWarning
 
 
 class Source(Protocol):
@@ -18,6 +20,8 @@ class Source(Protocol):
 
     def pieces(self, offset: int) -> Iterator[np.ndarray]:
         """Decode from sample `offset` to the end, as (n, channels) float32 pieces of any size."""
+
+    def metadata(self) -> Metadata: ...
 
 
 def skip(pieces: Iterator[np.ndarray], samples: int) -> Iterator[np.ndarray]:
@@ -32,6 +36,16 @@ def truncated(path: Path, evidence: str) -> AudioError:
     return AudioError(
         f"'{path}' is truncated or damaged: {evidence}. Copy or export it again. "
         "To use what is left of it, save that as a new file with an audio editor."
+    )
+
+
+def warn_of_partial_frame(path: Path) -> None:
+    """For a file that states no length, so that it cannot be told from one that is cut short."""
+    warnings.warn(
+        f"'{path}' ends in a partial frame, which is left out. That is usual for a recorded "
+        "stream. Any other file is truncated: check that it is as long as it should be.",
+        ProxsepWarning,
+        stacklevel=2,
     )
 
 

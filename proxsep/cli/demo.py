@@ -2,11 +2,13 @@
 
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from proxsep.audio.atomic import atomic_file
-from proxsep.audio.writing import AudioWriter, OutputFormat
+from proxsep.audio.formats import OutputFormat
+from proxsep.audio.writing import AudioWriter
 from proxsep.cli.inspecting import spec_from
 from proxsep.cli.running import outcome
 from proxsep.cli.terminal import progress_bar, show
@@ -44,7 +46,7 @@ def demo(options: Namespace) -> int:
 
 
 def _save(path: Path, audio: np.ndarray) -> None:
-    size = {"rate": _RATE, "channels": 1, "samples": audio.size}
+    size: dict[str, Any] = {"rate": _RATE, "channels": 1, "samples": audio.size}
     with (
         atomic_file(path) as temporary,
         AudioWriter(temporary, format=OutputFormat(), label="the demo piece", **size) as writer,

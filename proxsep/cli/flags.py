@@ -8,6 +8,26 @@ from typing import Any
 from proxsep import units
 from proxsep.errors import UsageError
 
+STANDARD_INPUT = Path("-")
+_LARGEST_GAIN = 200
+
+
+def input_path(text: str) -> Path:
+    """`Path` alone would turn ./-, the way to name a file called -, into standard input."""
+    return Path(text).absolute() if text != "-" and Path(text) == STANDARD_INPUT else Path(text)
+
+
+def decibels(text: str) -> float | str:
+    """A number, with or without dB, or "auto"."""
+    if text == "auto":
+        return text
+    with suppress(ValueError):
+        if abs(gain := float(text.lower().removesuffix("db"))) <= _LARGEST_GAIN:
+            return gain
+    raise argparse.ArgumentTypeError(
+        f"expected auto, or decibels from -{_LARGEST_GAIN} to {_LARGEST_GAIN}, not {text!r:.40}."
+    )
+
 
 def seconds(text: str) -> float:
     """A number, or a time with a unit as in a spec."""

@@ -13,6 +13,8 @@ from proxsep.cli.flags import (
     add_plan_flags,
     add_spec_flags,
     add_worker_flags,
+    decibels,
+    input_path,
     seconds,
 )
 from proxsep.cli.terminal import printable
@@ -27,13 +29,13 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     options, rest = parser.parse_known_args(arguments)
     # argparse ends a list of positional arguments at the first flag, but inputs may follow one.
     end = rest.index("--") if "--" in rest else len(rest)
-    if flags := [word.partition("=")[0] for word in rest[:end] if word.startswith("-")]:
+    if flags := [word.partition("=")[0] for word in rest[:end] if re.match("-.", word)]:
         known = re.findall(r"--[\w-]+", options.parser.format_help())
         options.parser.error(printable(f"unknown flag {flags[0]}. {suggest(flags[0], {*known})}"))
     if names := rest[:end] + rest[end + 1 :]:
         if not hasattr(options, "inputs"):
             options.parser.error(printable(f"unrecognized arguments: {' '.join(names)}"))
-        options.inputs = [*options.inputs, *map(Path, names)]
+        options.inputs = [*options.inputs, *map(input_path, names)]
     return options
 
 
@@ -66,7 +68,8 @@ def _add_output(command: argparse.ArgumentParser) -> None:
 def _add_running(commands: Any) -> None:
     run = add_command(commands, "run", "run a spec on audio", handler="proxsep.cli.running:run")
     run.add_argument("spec", metavar="SPEC", help=_SPEC)
-    run.add_argument("inputs", metavar="INPUT", nargs="*", type=Path, help="audio files or folders")
+    about = "audio files or folders; - is standard input"
+    run.add_argument("inputs", metavar="INPUT", nargs="*", type=input_path, help=about)
     _add_output(run)
     add_spec_flags(run)
     run.add_argument(
@@ -80,6 +83,12 @@ def _add_running(commands: Any) -> None:
     run.add_argument("--overwrite", action="store_true", help="replace an earlier result")
     run.add_argument("--format", help="wav (default), flac, aiff or mp3")
     run.add_argument("--depth", help="float (default for wav), 16, 24 or 32")
+    run.add_argument(
+        "--gain",
+        type=decibels,
+        metavar="DB",
+        help="for all outputs (default: auto, which is 0 unless the format would clip)",
+    )
     run.add_argument("--start", type=seconds, metavar="SECONDS", help="where the excerpt begins")
     run.add_argument("--duration", type=seconds, metavar="SECONDS", help="how long the excerpt is")
     run.add_argument(

@@ -1,36 +1,45 @@
 """`proxsep run`."""
 
 import functools
+import sys
 import traceback
-import warnings
 from argparse import Namespace
 from collections import defaultdict
+from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
-from proxsep.audio.writing import OutputFormat
+from proxsep.audio.formats import OutputFormat
+from proxsep.cli.flags import STANDARD_INPUT, input_path
 from proxsep.cli.inspecting import spec_from
-from proxsep.cli.terminal import describe, exit_status, progress_bar, say, show
-from proxsep.errors import ProxsepWarning, UsageError
-from proxsep.jobs.inputs import find_audio, result_names
+from proxsep.cli.piped import renamed, saved_standard_input
+from proxsep.cli.repeating import repeat
+from proxsep.cli.terminal import describe, exit_status, progress_bar, progress_lines, say, show
+from proxsep.errors import UsageError
+from proxsep.jobs.inputs import find_audio
 from proxsep.jobs.job import Job, run_job
-from proxsep.jobs.record import Record, file_digest, read_record
+from proxsep.jobs.names import result_names
+from proxsep.jobs.record import Record, read_record
 from proxsep.jobs.workers import run_tasks
 from proxsep.plan.rewrites import chosen_rewrites
-from proxsep.registry import plugin_files
 from proxsep.separation import Options, check_inputs
 from proxsep.spec.documents import find_spec
 
 
 def run(options: Namespace) -> int:
-    jobs, errors = _jobs(options)
+    with ExitStack() as cleanup:
+        return _run_all(*_jobs(options, cleanup), options)
+
+
+def _run_all(jobs: list[Job], errors: list[Exception], options: Namespace) -> int:
     for error in errors:
         say(f"proxsep: error: {error}")
     label = jobs[0].input.name if len(jobs) == 1 else f"{len(jobs)} files"
     total = len(jobs) + len(errors)
     with progress_bar(label) as progress:
-        here = len(jobs) == 1 and not options.scheduler
-        work = functools.partial(run_job, progress=progress if here else None)
+        work: Callable[[Job], Record | None] = run_job if sys.stderr.isatty() else _run_logged
+        if len(jobs) == 1 and not options.scheduler:
+            work = functools.partial(run_job, progress=progress)
         answers = run_tasks(
             work,
             jobs,
@@ -50,11 +59,19 @@ def run(options: Namespace) -> int:
     return min(map(exit_status, errors), default=0)
 
 
+def _run_logged(job: Job) -> Record | None:
+    """One file of a collection can take long too, so its own process says how far it is."""
+    with progress_lines(renamed(str(job.input), job.piped)) as progress:
+        return run_job(job, progress)
+
+
 def outcome(record: Record | None) -> str:
     if record is None:
         return "finished earlier, so skipped"
     why = {"iterations": "the limit", "tolerance": "within tolerance"}.get(record["stopped"])
     files = ", ".join(record["files"])
+    if record["gain"]:
+        files += f" at {record['gain']:+g} dB"
     return f"{files} ({record['iterations']} iterations, {why})" if why else files
 
 
@@ -62,20 +79,22 @@ def _complain(job: Job, error: Exception, with_traceback: bool) -> None:
     if with_traceback:
         traceback.print_exception(error)
     message = describe(error)
-    named = "" if str(job.input) in message else f"{_short(job.input)}: "
-    say(f"proxsep: error: {named}{message}")
+    if str(job.input) not in message:
+        message = f"{job.input if job.input == job.piped else _short(job.input)}: {message}"
+    say(f"proxsep: error: {renamed(message, job.piped)}")
 
 
 def _short(path: Path) -> Path:
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
 
-def _jobs(options: Namespace) -> tuple[list[Job], list[Exception]]:
+def _jobs(options: Namespace, cleanup: ExitStack) -> tuple[list[Job], list[Exception]]:
     """A job for each input file, and the errors of the inputs that give none."""
     spec = spec_from(options)
     extra = dict(map(_named_file, options.input))
+    piped = _read_pipe(options, extra, cleanup)
     if record := read_record(find_spec(options.spec)):
-        _repeat(record, options, extra)
+        repeat(record, options, extra)
     if not options.inputs:
         raise UsageError(f"give audio to work on, as in: proxsep run {options.spec} song.wav")
     check_inputs(spec, extra)
@@ -90,7 +109,7 @@ def _jobs(options: Namespace) -> tuple[list[Job], list[Exception]]:
             files += find_audio(path, options.output)
         except UsageError as error:
             errors.append(error)
-    names = result_names(files)
+    names = result_names(files, options.output)
     if extra and len(names) > 1:
         raise UsageError("--input belongs to one recording, so give one INPUT with it.")
     protected = defaultdict(list)
@@ -104,47 +123,36 @@ def _jobs(options: Namespace) -> tuple[list[Job], list[Exception]]:
             spec,
             anchor / file,
             anchor / options.output / name,
-            {key: anchor / path for key, path in extra.items()},
-            how,
-            format,
-            options.start or 0.0,
-            options.duration,
-            options.report,
-            options.overwrite,
-            tuple(protected[(options.output / name).resolve()]),
+            extra_inputs={key: anchor / path for key, path in extra.items()},
+            options=how,
+            format=format,
+            start=options.start or 0.0,
+            duration=options.duration,
+            report=options.report,
+            overwrite=options.overwrite,
+            protected=tuple(protected[(options.output / name).resolve()]),
+            gain=None if options.gain == "auto" else options.gain,
+            piped=piped,
         )
         for file, name in names.items()
     ], errors
+
+
+def _read_pipe(options: Namespace, extra: dict[str, Path], cleanup: ExitStack) -> Path | None:
+    """Put a copy of standard input in the place of -, and return it."""
+    readers = [*options.inputs, *extra.values()].count(STANDARD_INPUT)
+    if not readers:
+        return None
+    if readers > 1:
+        raise UsageError("standard input can be read only once, so give - only once.")
+    copy = cleanup.enter_context(saved_standard_input(options.output))
+    options.inputs = [copy if path == STANDARD_INPUT else path for path in options.inputs]
+    extra.update({name: copy for name, path in extra.items() if path == STANDARD_INPUT})
+    return copy
 
 
 def _named_file(text: str) -> tuple[str, Path]:
     name, _, path = text.partition("=")
     if not (name and path):
         raise UsageError(f"--input {text}: expected NAME=FILE.")
-    return name, Path(path)
-
-
-def _repeat(record: Record, options: Namespace, extra: dict[str, Path]) -> None:
-    """Take from an earlier run whatever the command line leaves open."""
-    earlier = record["input"]
-    defaults: dict[str, Any] = dict(record["options"])
-    if options.format:
-        defaults.pop("depth", None)
-    files = options.inputs or [Path(earlier["path"])]
-    same = len(files) == 1 and files[0].is_file() and file_digest(files[0]) == earlier["sha256"]
-    if not same and not options.inputs and files[0].is_file():
-        warnings.warn(f"'{files[0]}' has changed since that run.", ProxsepWarning, stacklevel=1)
-    if same or not options.inputs:
-        if options.start is None and options.duration is None:
-            defaults |= {"start": earlier.get("start"), "duration": earlier.get("duration")}
-        for name, file in record["extra_inputs"].items():
-            extra.setdefault(name, Path(file["path"]))
-    loaded = set(map(file_digest, plugin_files()))
-    for name, file in record["plugins"].items():
-        if file["sha256"] not in loaded:
-            message = f"that run used the plugin file '{name}', which has changed or is not given."
-            warnings.warn(message, ProxsepWarning, stacklevel=1)
-    options.inputs = files
-    for key in ("plan", "without", "chunk", "format", "depth", "start", "duration"):
-        if getattr(options, key) is None:
-            setattr(options, key, defaults.get(key))
+    return name, input_path(path)

@@ -2,10 +2,15 @@
 
 import re
 import sys
+import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from proxsep.errors import ProxsepError, UsageError
+
+# Seconds between the lines of progress in a log. They double from the first to the longest.
+_FIRST_PAUSE, _LONGEST_PAUSE = 15.0, 120.0
 
 
 def printable(text: str) -> str:
@@ -14,12 +19,13 @@ def printable(text: str) -> str:
 
 
 def say(text: str) -> None:
-    print(printable(text), file=sys.stderr, flush=True)
+    # In one write, so that the lines of several processes do not run into each other.
+    print(printable(text) + "\n", end="", file=sys.stderr, flush=True)
 
 
 def show(text: str) -> None:
     """Print what a command was asked for."""
-    print(printable(text))
+    print(printable(text), flush=True)
 
 
 def describe(error: BaseException) -> str:
@@ -36,10 +42,37 @@ def exit_status(error: BaseException) -> int:
 
 
 @contextmanager
+def progress_lines(label: str) -> Iterator[Callable[[float], None]]:
+    """Say how far long work is now and then, also while it has nothing new to report."""
+    began, ended, done = time.monotonic(), threading.Event(), 0.0
+
+    def note(fraction: float) -> None:
+        nonlocal done
+        done = fraction
+
+    def report() -> None:
+        pause = _FIRST_PAUSE
+        while not ended.wait(pause):
+            minutes, seconds = divmod(round(time.monotonic() - began), 60)
+            with suppress(OSError):  # A log that is full must not end the work.
+                say(f"proxsep: {label}: {int(100 * done)}% after {minutes}:{seconds:02}")
+            pause = min(2 * pause, _LONGEST_PAUSE)
+
+    reporter = threading.Thread(target=report, daemon=True)
+    reporter.start()
+    try:
+        yield note
+    finally:
+        ended.set()
+        reporter.join()
+
+
+@contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
-    """Yields a function that takes the fraction done. Only a terminal shows the bar."""
+    """Yields a function that takes the fraction done. Without a terminal, lines replace the bar."""
     if not sys.stderr.isatty():
-        yield lambda fraction: None
+        with progress_lines(label) as progress_made:
+            yield progress_made
         return
     from rich import progress
     from rich.console import Console

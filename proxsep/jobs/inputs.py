@@ -1,67 +1,72 @@
-"""Which files a command means, and the folder that each one's result goes to."""
+"""Which files a command means."""
 
-import hashlib
 import os
-import unicodedata
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
+from proxsep.audio.decoders import looks_like_audio
 from proxsep.audio.reading import AUDIO_SUFFIXES
-from proxsep.errors import UsageError
+from proxsep.errors import ProxsepWarning, UsageError
+from proxsep.jobs.names import result_names as result_names
 from proxsep.jobs.record import RECORD_NAME, read_record
+
+_UNFINISHED = ".proxsep-"
+_LISTED = 10
 
 
 def find_audio(path: Path, output: Path) -> list[Path]:
-    """The path itself, or the audio below a folder, without hidden files and earlier results."""
+    """The path itself, or the audio below a folder. Audio that is left out is warned of."""
     if not path.is_dir():
         return [path]
-    if found := list(_walk(path, output.resolve())):
+    found, skipped = [], dict[str, list[Path]]()
+    for file, reason in _walk(path, output.resolve()):
+        if not reason and file.suffix.lower() not in AUDIO_SUFFIXES:
+            reason = "with an unusual ending"
+        if not reason:
+            found.append(file)
+        elif looks_like_audio(file):
+            skipped.setdefault(reason, []).append(file)
+    for reason, files in skipped.items():
+        listing = ", ".join(f"'{file}'" for file in files[:_LISTED])
+        more = f" and {len(files) - _LISTED:,} more" if len(files) > _LISTED else ""
+        message = f"skipped audio {reason}: {listing}{more}. Name it to have it read."
+        warnings.warn(message, ProxsepWarning, stacklevel=2)
+    if found:
         return found
     raise UsageError(f"'{path}' holds no audio files. A file with an unusual ending can be named.")
 
 
-def _walk(top: Path, output: Path) -> Iterator[Path]:
-    def refuse(error: OSError) -> None:
-        raise UsageError(f"'{error.filename}' cannot be searched: {error.strerror}.")
+def _walk(top: Path, output: Path) -> Iterator[tuple[Path, str]]:
+    """Every file but earlier results, with the reason to pass over it if there is one."""
+    reasons, seen = {top: ""}, {top.resolve()}
 
-    seen = {output, top.resolve()}
+    def refuse(error: OSError) -> None:
+        if not reasons.get(Path(error.filename)):
+            raise UsageError(f"'{error.filename}' cannot be searched: {error.strerror}.")
+
     for name, folders, files in os.walk(top, onerror=refuse, followlinks=True):
         folder, below = Path(name), sorted(folders)
         folders.clear()
         for child in below:
-            if not child.startswith(".") and (real := (folder / child).resolve()) not in seen:
+            real = (folder / child).resolve()
+            reason = reasons[folder] or (
+                "in the output folder" if real == output else _hidden(child)
+            )
+            if real in seen or child.startswith(_UNFINISHED):
+                continue
+            if not reason:
                 seen.add(real)
-                folders.append(child)
+            elif (folder / child).is_symlink():  # It could lead anywhere, and only for a warning.
+                continue
+            reasons[folder / child] = reason
+            folders.append(child)
         record = read_record(folder / RECORD_NAME) if folder != top else None
         for file in sorted(set(files) - set(record["files"] if record else ())):
-            if not file.startswith(".") and Path(file).suffix.lower() in AUDIO_SUFFIXES:
-                yield folder / file
+            if not file.startswith(_UNFINISHED):
+                yield folder / file, reasons[folder] or _hidden(file)
 
 
-def result_names(paths: Sequence[Path]) -> dict[Path, str]:
-    """A folder name for each distinct file: its own without the extension, if that is unique.
-
-    Otherwise the name of its folder goes in front, or its extension behind, or failing those a
-    hash of its path.
-    """
-    files = {path.parent.resolve() / path.name: path for path in reversed(paths)}
-    namers: list[Callable[[Path], str]] = [
-        lambda file: file.stem if file.stem.strip(". ") else f"_{file.stem}_",
-        lambda file: f"{file.parent.name}-{file.stem}",
-        lambda file: f"{file.stem}-{file.suffix[1:]}",
-        lambda file: f"{file.stem[:50]}-{hashlib.sha256(bytes(file)).hexdigest()[:12]}",
-    ]
-    names: dict[Path, str] = {}
-    for namer in namers:
-        offers = {file: namer(file) for file in files if file not in names}
-        counts = Counter(map(folded, [*names.values(), *offers.values()]))
-        for file, name in offers.items():
-            if counts[folded(name)] == 1 and (namer is namers[0] or len(os.fsencode(name)) < 256):
-                names[file] = name
-    return {files[file]: names[file] for file in reversed(files)}
-
-
-def folded(name: str) -> str:
-    """Equal for names that some file system takes for the same."""
-    return unicodedata.normalize("NFC", name).casefold().rstrip(". ")
+def _hidden(name: str) -> str:
+    """One dot in front hides a name. Several are part of a title."""
+    return "that is hidden" if name.startswith(".") and not name.startswith("..") else ""

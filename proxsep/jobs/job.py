@@ -1,8 +1,8 @@
 """One spec on one file, written to one folder."""
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,21 +10,24 @@ from typing import Any
 import numpy as np
 
 from proxsep.audio.atomic import atomic_folder
-from proxsep.audio.chunks import Signals
+from proxsep.audio.formats import OutputFormat
+from proxsep.audio.metadata import Metadata
 from proxsep.audio.reading import AudioReader, open_audio, read_audio
-from proxsep.audio.writing import AudioWriter, OutputFormat
-from proxsep.errors import AudioError, UsageError
+from proxsep.errors import AudioError, ProxsepWarning, UsageError
 from proxsep.jobs import record as records
-from proxsep.jobs.inputs import folded
+from proxsep.jobs.names import folded
 from proxsep.jobs.record import RECORD_NAME, Record
+from proxsep.jobs.stems import Stems
+from proxsep.kernels.compiling import can_compile
 from proxsep.plan.explain import rehearse
-from proxsep.registry import plugin_files
+from proxsep.registry import describe_plugins
 from proxsep.result import Result
 from proxsep.separation import Options, Separation
 from proxsep.spec.spec import Spec
 
 REPORT_NAME = "report.html"
 _RECORDED_POINTS = 30  # of the objective, in a report; each costs several fast iterations
+_PRIMING = 0.05  # the seconds that an encoder's own lead-in may lie before the picture
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,8 @@ class Job:
     report: bool = False
     overwrite: bool = False
     protected: tuple[str, ...] = ()  # the names of the command's inputs that lie in `folder`
+    gain: float | None = None  # in dB; None is 0, or what it takes not to clip
+    piped: Path | None = None  # the one of its files that is a copy of standard input
 
 
 def run_job(
@@ -68,13 +73,16 @@ def run_job(
     if not job.overwrite and _finished(job, earlier, record, wanted):
         return None
 
+    metadata = main.metadata()
+    record["input"] |= _describe_place(main, metadata)
     solver = separation.blueprint.spec.solver
     every = max(1, solver.rounds * solver.iterations // _RECORDED_POINTS) if job.report else 0
     with atomic_folder(job.folder, marker=RECORD_NAME, obsolete=obsolete) as staging:
         blocks = separation.blocks(progress=progress, record=every)
-        _write(job, main, {name: staging / file for name, file in files.items()}, blocks)
+        stems = Stems({n: staging / file for n, file in files.items()}, job.format, main, metadata)
+        record["gain"] = stems.write(blocks, job.gain)
         if job.report:
-            page = _report(job, main, separation, {n: staging / f for n, f in files.items()}, score)
+            page = _report(job, separation, stems, record["gain"], score)
             (staging / REPORT_NAME).write_text(page, encoding="utf-8", errors="replace")
         record |= records.describe_solves(separation.convergences)
         record["chunks"] = separation.chunking.count
@@ -98,23 +106,40 @@ def _open(job: Job) -> dict[str, AudioReader]:
 
 
 def _describe(job: Job, main: AudioReader) -> Record:
+    def describe(path: Path) -> Record:
+        return records.describe_file(path) | ({"path": "-"} if path == job.piped else {})
+
     sizes = {key: getattr(main, key) for key in ("rate", "channels", "offset", "samples")}
     return records.new_record(
         job.spec.name,
         spec=job.spec.to_dict(),
-        input=records.describe_file(job.input)
-        | sizes
-        | {"start": job.start, "duration": job.duration},
-        extra_inputs={name: records.describe_file(path) for name, path in job.extra_inputs.items()},
-        plugins={path.name: records.describe_file(path) for path in plugin_files()},
+        input=describe(job.input) | sizes | {"start": job.start, "duration": job.duration},
+        extra_inputs={name: describe(path) for name, path in job.extra_inputs.items()},
+        plugins=describe_plugins(),
         options={
-            "plan": job.options.plan,
+            "plan": job.options.plan if can_compile() else "literal",
             "without": sorted(job.options.without),
             "chunk": job.options.chunk,
             "format": job.format.format,
             "depth": job.format.depth,
-        },
+        }
+        | ({} if job.gain is None else {"gain": job.gain}),
     )
+
+
+def _describe_place(main: AudioReader, metadata: Metadata) -> Record:
+    """Where the outputs belong on an editor's timeline."""
+    delay = metadata.delay / main.rate
+    if not -_PRIMING < delay <= 0:
+        warnings.warn(
+            f"the sound of '{main.path}' starts {abs(delay):.3f} s "
+            f"{'after' if delay > 0 else 'before'} its picture, and the outputs start with the "
+            f"sound. Place them at {delay + main.offset / main.rate:.3f} s of the picture"
+            f"{', or by their timecode' if metadata.timecode else ''}.",
+            ProxsepWarning,
+            stacklevel=2,
+        )
+    return {"delay": delay, "timecode": metadata.timecode}
 
 
 def _protect_inputs(job: Job, touched: list[str]) -> None:
@@ -143,38 +168,26 @@ def _finished(job: Job, earlier: Record | None, record: Record, wanted: list[str
     return all((job.folder / name).exists() for name in wanted)
 
 
-def _write(job: Job, main: AudioReader, paths: dict[str, Path], blocks: Iterator[Signals]) -> None:
-    size = {"rate": main.rate, "channels": main.channels, "samples": main.samples}
-    with ExitStack() as stack:
-        writers = {
-            name: stack.enter_context(
-                AudioWriter(path, format=job.format, label=f"'{name}' of '{job.input}'", **size)
-            )
-            for name, path in paths.items()
-        }
-        for block in blocks:
-            for name, writer in writers.items():
-                writer.write(block[name])
-
-
 def _report(
     job: Job,
-    main: AudioReader,
     separation: Separation,
-    paths: dict[str, Path],
+    stems: Stems,
+    gain: float,
     score: Callable[[Result], Any] | None,
 ) -> str:
-    """A page on the middle of what was written."""
+    """A page on the middle of what was written, at the level of the input."""
     from proxsep.report import MAX_SECONDS, report_html
 
+    main = stems.source
     count = min(main.samples, int(MAX_SECONDS * main.rate))
     first, duration = (main.samples - count) // 2, count / main.rate
     start = (main.offset + first) / main.rate
     outputs = {
-        name: read_audio(path, start=first / main.rate, duration=duration)[0]
-        for name, path in paths.items()
+        name: read_audio(path, start=first / main.rate, duration=duration)[0] / 10 ** (gain / 20)
+        for name, path in stems.paths.items()
     }
     audio, rate = read_audio(job.input, start=start, duration=duration)
+    audio = audio[stems.metadata.channel_order(main.channels)]
     result = Result(outputs, audio, rate, job.spec, separation.convergence)
     return report_html(
         result,

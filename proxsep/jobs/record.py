@@ -4,7 +4,7 @@ import hashlib
 import json
 import platform
 import re
-from importlib import metadata
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +35,8 @@ def describe_file(path: Path) -> Record:
 
 def new_record(name: str, **sections: Any) -> Record:
     versions = {"proxsep": __version__, "python": platform.python_version()}
-    versions |= {library: metadata.version(library) for library in _LIBRARIES}
+    # Of the code that is loaded: what is installed may have been upgraded since.
+    versions |= {library: import_module(library).__version__ for library in _LIBRARIES}
     head = {"format": RUN_RECORD, "version": RECORD_VERSION, "name": name}
     return head | sections | {"versions": versions}
 
@@ -68,10 +69,15 @@ def differences(old: Record, new: Record) -> list[str]:
             "excerpt": [record["input"].get(key) for key in ("offset", "samples")],
             "extra input": {name: file["sha256"] for name, file in record["extra_inputs"].items()},
             "plugin file": sorted(file["sha256"] for file in record["plugins"].values()),
+            "gain": None,
             **record["options"],
         }
 
     before = essence(old)
+    # A gain makes no difference if it is the one that was applied, nor 0 dB that did not clip.
+    gain = new["options"].get("gain")
+    if gain == old.get("gain", 0) or (gain is None and not before.get("gain")):
+        before["gain"] = gain
     return [key for key, value in essence(new).items() if before.get(key) != value]
 
 
