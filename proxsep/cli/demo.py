@@ -32,7 +32,7 @@ def demo(options: Namespace) -> int:
 
     def judge(result: Result) -> Scores:
         estimates = np.array([result[stem][0] for stem in STEMS])
-        scores.update(score(np.array([truth[stem] for stem in STEMS]), estimates))
+        scores.update(score(np.array([truth[stem] for stem in STEMS]), estimates, _RATE))
         return scores
 
     mixture, folder = options.output / f"{_NAME}.wav", options.output / _NAME

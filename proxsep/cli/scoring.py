@@ -14,7 +14,7 @@ from proxsep.evaluation import tables
 from proxsep.evaluation.songs import find_songs
 from proxsep.evaluation.store import Store, as_json, read_json, write_text
 from proxsep.evaluation.tables import Scoreboard
-from proxsep.evaluation.trials import ORACLE, Conditions, Method, Outcome, Trial, run_trial
+from proxsep.evaluation.trials import ORACLE, STEMS, Conditions, Method, Outcome, Trial, run_trial
 from proxsep.jobs.workers import run_tasks
 from proxsep.result import Result
 
@@ -71,12 +71,10 @@ def sweep(options: Namespace) -> int:
     rows = [[m.label, tables.cell(score), board.mean(m.label).note] for m, score in known]
     show(tables.aligned([["setting", f"mean {options.metric}", "scored"], *rows]))
     table = [
-        [*setting.values(), *tables.values(mean), mean.seconds, mean.note]
+        [*setting.values(), *tables.values(mean)]
         for setting, mean in zip(settings, means, strict=True)
     ]
-    write_text(
-        folder / "sweep.csv", tables.as_csv([[*grid, *tables.COLUMNS, "seconds", "note"], *table])
-    )
+    write_text(folder / "sweep.csv", tables.as_csv([[*grid, *tables.COLUMNS], *table]))
     write_text(folder / "sweep.json", as_json({"best": best.label, **board.as_data()}))
     with atomic_file(folder / "sweep.png") as picture:
         picture.write_bytes(grids.plot(grid, scores, title=base.name, metric=options.metric))
@@ -90,8 +88,6 @@ def _holds_scores(path: Path) -> bool:
 
 
 def _trials(options: Namespace, methods: list[Method]) -> list[Trial]:
-    if not abs(options.drums_gain) <= 100:
-        raise UsageError(f"--drums-gain takes -100 to 100 dB, not {options.drums_gain}.")
     conditions = Conditions(options.stereo, options.drums_gain, options.start, options.duration)
     return [Trial(song, m, conditions) for song in find_songs(options.songs) for m in methods]
 
@@ -101,6 +97,11 @@ def _score(
 ) -> tuple[Scoreboard, int]:
     """Run the trials that are not in the store. Also returns the exit status."""
     outcomes = [store.get(trial) if store else None for trial in trials]
+    lacking = [i for i, o in enumerate(outcomes) if o and "MID" not in o.scores[STEMS[0]]]
+    if getattr(options, "metric", None) == "MID":
+        outcomes = [None if index in lacking else o for index, o in enumerate(outcomes)]
+    elif lacking:
+        say(f"proxsep: {len(lacking)} stored scores have no MID. For that, use a new folder.")
     waiting = [index for index, outcome in enumerate(outcomes) if outcome is None]
     if len(waiting) < len(trials):
         say(f"proxsep: {len(trials) - len(waiting)} of {len(trials)} scores were finished earlier.")

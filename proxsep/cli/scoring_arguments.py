@@ -1,4 +1,4 @@
-"""The flags of `evaluate` and `sweep`."""
+"""The flags of `evaluate`, `sweep` and `fit`."""
 
 import argparse
 from pathlib import Path
@@ -32,10 +32,50 @@ def add_commands(commands: Any) -> None:
     sweep.add_argument(
         "--metric",
         type=str.upper,
-        choices=("SDR", "SIR", "SAR", "SNR"),
+        choices=("SDR", "SIR", "SAR", "SNR", "MID"),
         default="SDR",
         help="what to maximise",
     )
+    for command in (evaluate, sweep):
+        add_worker_flags(command)
+    _add_fit(commands)
+
+
+def _add_fit(commands: Any) -> None:
+    about = "tune a spec's values on songs with true stems, by gradient descent"
+    fit = add_command(commands, "fit", about, handler="proxsep.cli.fitting:fit")
+    fit.add_argument("spec", metavar="SPEC")
+    _add_songs(fit, "for best.yaml, the learning curve and the record (default: fit)")
+    several: dict[str, Any] = {"action": "extend", "nargs": "+", "default": []}
+    fit.add_argument(
+        "--param",
+        **several,
+        required=True,
+        metavar="NAME",
+        help="parameters or dotted keys to fit; a key stands for all the numbers below it",
+    )
+    fit.add_argument(
+        "--loss",
+        type=str.lower,
+        choices=("snr", "octaves", "balanced", "sdr"),
+        default="snr",
+        help="octaves weighs each octave alike; balanced is half that, half snr (default: snr)",
+    )
+    fit.add_argument(
+        "--validate", **several, metavar="SONG", help="songs to keep aside (default: one in four)"
+    )
+    fit.add_argument(
+        "--hold", **several, metavar="COMPONENT", help="pass no gradient into their arguments"
+    )
+    for flag, kind, default, metavar, text in (
+        ("--steps", int, 40, "N", "how many updates"),
+        ("--batch", int, 1, "N", "excerpts in each update"),
+        ("--excerpt", seconds, 2.0, "SECONDS", "the length of each"),
+        ("--learning-rate", float, 0.4, "RATE", "at first; 0.1 moves a weight by up to 10%%"),
+        ("--seed", int, 0, "N", "for the choice of excerpts"),
+    ):
+        text = f"{text} (default: {default})"
+        fit.add_argument(flag, type=kind, default=default, metavar=metavar, help=text)
 
 
 def _add_songs(command: argparse.ArgumentParser, output: str) -> None:
@@ -49,4 +89,3 @@ def _add_songs(command: argparse.ArgumentParser, output: str) -> None:
     )
     command.add_argument("--start", type=seconds, default=0.0, metavar="SECONDS")
     command.add_argument("--duration", type=seconds, metavar="SECONDS")
-    add_worker_flags(command)

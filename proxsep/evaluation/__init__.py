@@ -1,5 +1,5 @@
 """Scoring separations against true stems."""
 
-from proxsep.evaluation.metrics import bss_eval, snr
+from proxsep.evaluation.metrics import bss_eval, mid_range, snr
 
-__all__ = ["bss_eval", "snr"]
+__all__ = ["bss_eval", "mid_range", "snr"]

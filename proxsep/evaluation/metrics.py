@@ -1,4 +1,4 @@
-"""Separation metrics in decibels: BSS Eval version 3, and the plain signal-to-noise ratio.
+"""Separation metrics in decibels: BSS Eval version 3, and plain signal-to-noise ratios.
 
 BSS Eval projects an estimate e on delayed copies (0 to 511 samples) of its own reference, giving
 the target t, and on those of all references, giving p. Then
@@ -8,6 +8,7 @@ the target t, and on those of all references, giving p. Then
 A ratio is infinite where its error is exactly zero, and never NaN.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -16,9 +17,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, linalg
 
+from proxsep.api import checked_rate
 from proxsep.audio.arrays import as_audio
 from proxsep.errors import AudioError
 
+_MID_RANGE = 1000 * 2 ** np.arange(-1.5, 3)  # hertz: the edges of the octaves around 500 to 4000
 _TAPS = 512
 # Signals are worked through in blocks, so the memory needed does not grow with their length.
 _FFT_SIZE = 1 << 14
@@ -117,6 +120,28 @@ def snr(reference: ArrayLike, estimate: ArrayLike) -> float:
     if signal == 0:
         raise SilenceError("The reference is silent, so SNR is undefined. Score another excerpt.")
     return _decibels(signal, error)
+
+
+def mid_range(reference: ArrayLike, estimate: ArrayLike, rate: float) -> float:
+    """The mean of the plain SNRs in the four octaves from 354 to 5657 Hz, in decibels.
+
+    SDR and SNR mostly measure the bass, where the energy is, and the ear mostly hears this range.
+    A silent estimate scores 0 dB. A reference with nothing in one of the octaves, as at a sample
+    rate below 5657 Hz, raises `SilenceError`.
+    """
+    truth, guess = as_audio(reference, name="reference"), as_audio(estimate, name="estimate")
+    _require_same_shape(truth, guess)
+    size = fft.next_fast_len(truth.shape[-1], real=True)
+    edges = np.ceil(_MID_RANGE * size / checked_rate(rate)).astype(int)
+
+    def octaves(signal: np.ndarray) -> list[float]:
+        spectrum = fft.rfft(signal, size)
+        bands = (spectrum[..., low:high] for low, high in itertools.pairwise(edges))
+        return [np.square(np.abs(band), dtype=np.float64).sum() for band in bands]
+
+    if not all(signal := octaves(truth)):
+        raise SilenceError("The reference is silent in an octave of the mid-range.")
+    return sum(map(_decibels, signal, octaves(truth - guess))) / len(signal)
 
 
 def _padded(signals: np.ndarray, start: int) -> np.ndarray:

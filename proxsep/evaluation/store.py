@@ -10,10 +10,12 @@ from typing import Any
 from proxsep.audio.atomic import atomic_file
 from proxsep.errors import UsageError
 from proxsep.evaluation.trials import Outcome, Trial
+from proxsep.fitting.tensors import tensor_files
 from proxsep.jobs.record import file_digest
-from proxsep.registry import plugin_files
+from proxsep.registry import describe_plugins
+from proxsep.spec.spec import blueprint
 
-FORMAT, VERSION = "proxsep-scores", 1
+FORMAT, VERSION = "proxsep-scores", 2  # version 1 has no mid-range score
 
 
 def write_text(path: Path, text: str) -> None:
@@ -33,8 +35,9 @@ def read_json(path: Path) -> dict[str, Any] | None:
         return None
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         return None
-    if content.get("version") != VERSION:
-        raise UsageError(f"{path} has version {content.get('version')}, and this reads {VERSION}.")
+    if content.get("version") not in range(1, VERSION + 1):
+        found = content.get("version")
+        raise UsageError(f"{path} has version {found}, and this reads up to {VERSION}.")
     return content
 
 
@@ -45,8 +48,10 @@ class Store:
         self.folder, self._digest = folder, cache(file_digest)
 
     def key(self, trial: Trial) -> str:
-        files = (*trial.song.files, *plugin_files())
-        parts = [trial.method.spec.to_dict(), asdict(trial.conditions), *map(self._hash, files)]
+        spec = trial.method.spec
+        files = (*trial.song.files, *tensor_files(blueprint(spec)).values())
+        plugins = [file["sha256"] for file in describe_plugins().values()]
+        parts = [spec.to_dict(), asdict(trial.conditions), *map(self._hash, files), *plugins]
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
 
     def get(self, trial: Trial) -> Outcome | None:

@@ -10,7 +10,9 @@ from typing import Any
 from proxsep.evaluation.trials import METRICS, STEMS, Conditions, Method, Outcome, Scores
 
 _PAPER_NAMES = {"harmonic": "Har.", "percussive": "Per.", "average": "Ave."}
-COLUMNS = [f"{stem} {metric}" for stem in _PAPER_NAMES for metric in METRICS]
+_BEFORE_NOTE = [f"{stem} {metric}" for stem in _PAPER_NAMES for metric in METRICS[:4]]
+COLUMNS = [*_BEFORE_NOTE, "seconds", "note", *(f"{stem} MID" for stem in _PAPER_NAMES)]
+"""Of a CSV file. New ones go last, so that each keeps its position."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,14 @@ class Scoreboard:
     def mean(self, label: str) -> Outcome:
         """Over the songs that have a score."""
         songs = [outcomes[label] for outcomes in self.outcomes.values()]
-        scores = {s: {m: _mean(o.scores[s][m] for o in songs) for m in METRICS} for s in STEMS}
+        # A score that was stored without some metric leaves that mean undefined, not partial.
+        known = [m for m in METRICS if all(m in o.scores[STEMS[0]] for o in songs if not o.note)]
+        scores = {
+            s: {
+                m: _mean(o.scores[s].get(m) for o in songs) if m in known else None for m in METRICS
+            }
+            for s in STEMS
+        }
         note = f"{self.scored(label)} of {len(songs)} songs"
         return Outcome(scores, _mean(song.seconds for song in songs), note)
 
@@ -35,14 +44,13 @@ class Scoreboard:
         for label in labels:
             rows = [["song", *(f"{_PAPER_NAMES[s]} {m}" for s in STEMS for m in METRICS), "time/s"]]
             for song, outcomes in self.outcomes.items():
-                rows.append(
-                    [song, *map(cell, values(outcomes[label])[:8]), cell(outcomes[label].seconds)]
-                )
+                found = [outcomes[label].scores[s].get(m) for s in STEMS for m in METRICS]
+                rows.append([song, *map(cell, found), cell(outcomes[label].seconds)])
             blocks.append(f"{label}\n{aligned(rows)}")
         means = [self.mean(label) for label in labels]
         names = [f"{name} {metric}" for name in _PAPER_NAMES.values() for metric in METRICS]
         columns = [["", *names, "time/s", "scored"]] + [
-            [label, *map(cell, values(mean)), cell(mean.seconds), mean.note]
+            [label, *map(cell, _by_column(mean).values()), cell(mean.seconds), mean.note]
             for label, mean in zip(labels, means, strict=True)
         ]
         return "\n\n".join([*blocks, "Means, in dB\n" + aligned(list(zip(*columns, strict=True)))])
@@ -51,11 +59,11 @@ class Scoreboard:
         """A row for each song and spec, then the means, which have no song."""
         means = {method.label: self.mean(method.label) for method in self.methods}
         rows = [
-            [song, label, *values(outcome), outcome.seconds, outcome.note]
+            [song, label, *values(outcome)]
             for song, outcomes in [*self.outcomes.items(), ("", means)]
             for label, outcome in outcomes.items()
         ]
-        return as_csv([["song", "spec", *COLUMNS, "seconds", "note"], *rows])
+        return as_csv([["song", "spec", *COLUMNS], *rows])
 
     def as_data(self) -> dict[str, Any]:
         def entry(outcome: Outcome) -> dict[str, Any]:
@@ -73,13 +81,19 @@ class Scoreboard:
 
 
 def with_average(scores: Scores) -> Scores:
-    both = {metric: [scores[stem][metric] for stem in STEMS] for metric in METRICS}
+    both = {metric: [scores[stem].get(metric) for stem in STEMS] for metric in METRICS}
     return scores | {"average": {m: None if None in v else _mean(v) for m, v in both.items()}}
 
 
-def values(outcome: Outcome) -> list[float | None]:
+def values(outcome: Outcome) -> list[Any]:
     """In the order of COLUMNS."""
-    return [value for row in with_average(outcome.scores).values() for value in row.values()]
+    found = _by_column(outcome) | {"seconds": outcome.seconds, "note": outcome.note}
+    return [found[column] for column in COLUMNS]
+
+
+def _by_column(outcome: Outcome) -> dict[str, float | None]:
+    rows = with_average(outcome.scores).items()
+    return {f"{stem} {metric}": row.get(metric) for stem, row in rows for metric in METRICS}
 
 
 def cell(value: float | None) -> str:

@@ -8,13 +8,13 @@ import numpy as np
 
 from proxsep.api import run
 from proxsep.errors import UsageError
-from proxsep.evaluation.metrics import SilenceError, bss_eval, snr
+from proxsep.evaluation.metrics import SilenceError, bss_eval, mid_range, snr
 from proxsep.evaluation.songs import Song
 from proxsep.result import Result
 from proxsep.spec.spec import Spec, blueprint
 
 STEMS = ("harmonic", "percussive")
-METRICS = ("SDR", "SIR", "SAR", "SNR")
+METRICS = ("SDR", "SIR", "SAR", "SNR", "MID")
 ORACLE = "hpss-paper-oracle"
 
 Scores = dict[str, dict[str, float | None]]
@@ -27,6 +27,18 @@ class Conditions:
     drums_gain: float = 0.0
     start: float = 0.0
     duration: float | None = None
+
+    def __post_init__(self) -> None:
+        if not abs(self.drums_gain) <= 100:
+            raise UsageError(f"--drums-gain takes -100 to 100 dB, not {self.drums_gain}.")
+
+    def load(self, song: Song) -> tuple[dict[str, np.ndarray], int]:
+        """The true stems, as they go into the mixture, and the rate."""
+        stems, rate = song.load(start=self.start, duration=self.duration)
+        stems["percussive"] *= 10 ** (self.drums_gain / 20)
+        if not self.stereo:
+            stems = {name: stem.mean(axis=0, keepdims=True) for name, stem in stems.items()}
+        return stems, rate
 
 
 @dataclass(frozen=True)
@@ -58,12 +70,7 @@ class Trial:
     conditions: Conditions
 
     def load(self) -> tuple[dict[str, np.ndarray], int]:
-        """The true stems, as they go into the mixture."""
-        stems, rate = self.song.load(start=self.conditions.start, duration=self.conditions.duration)
-        stems["percussive"] *= 10 ** (self.conditions.drums_gain / 20)
-        if not self.conditions.stereo:
-            stems = {name: stem.mean(axis=0, keepdims=True) for name, stem in stems.items()}
-        return stems, rate
+        return self.conditions.load(self.song)
 
     def separate(
         self, stems: dict[str, np.ndarray], rate: int, part: slice = slice(None)
@@ -83,14 +90,23 @@ def run_trial(trial: Trial) -> Outcome:
     result = trial.separate(stems, rate)
     seconds = time.perf_counter() - start
     try:
-        return Outcome(score(truth, np.array([result[s].mean(axis=0) for s in STEMS])), seconds)
+        estimates = np.array([result[stem].mean(axis=0) for stem in STEMS])
+        return Outcome(score(truth, estimates, rate), seconds)
     except SilenceError:
         return Outcome(seconds=seconds, note="an output is silent, so the song is not scored")
 
 
-def score(truth: np.ndarray, estimates: np.ndarray) -> Scores:
+def score(truth: np.ndarray, estimates: np.ndarray, rate: float) -> Scores:
     """Every metric, for two arrays shaped (stems, samples)."""
-    table = np.array([*bss_eval(truth, estimates), list(map(snr, truth, estimates))]).T
+
+    def mid(reference: np.ndarray, estimate: np.ndarray) -> float:
+        try:
+            return mid_range(reference, estimate, rate)
+        except SilenceError:
+            return math.nan
+
+    plain = [list(map(metric, truth, estimates)) for metric in (snr, mid)]
+    table = np.array([*bss_eval(truth, estimates), *plain]).T
     return {
         stem: {m: float(v) if math.isfinite(v) else None for m, v in zip(METRICS, row, strict=True)}
         for stem, row in zip(STEMS, table, strict=True)

@@ -54,6 +54,11 @@ class Record:
         raise UsageError(f"'{path}' is {found[0]} {found[1]}, and this reads {FORMAT} {VERSION}.")
 
 
+def read_record(folder: Path) -> Record:
+    path = folder / "fit.json"
+    return Record.from_json(path.read_text(encoding="utf-8"), path)
+
+
 def read_checkpoint(
     folder: Path, task: dict[str, Any], networks: list[str]
 ) -> tuple[Record, list[np.ndarray]] | None:

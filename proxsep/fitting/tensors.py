@@ -6,13 +6,17 @@ import zlib
 from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from pydantic import PlainValidator, WithJsonSchema
 
 from proxsep.errors import UsageError
 from proxsep.registry import named_specs
+from proxsep.spec.places import dotted
+
+if TYPE_CHECKING:
+    from proxsep.spec.blueprint import Blueprint
 
 _MOST_BYTES = 1 << 30  # unpacked
 
@@ -25,6 +29,17 @@ def find_tensors(name: str | os.PathLike[str]) -> Path:
         if path.is_file():
             return path.resolve()
     raise UsageError(f"there is no file '{name}'.")
+
+
+def tensor_files(blueprint: "Blueprint") -> dict[str, Path]:
+    """The files of weights that a spec reads, by the dotted keys that name them."""
+    return {
+        dotted((*call.path, name)): find_tensors(given)
+        for call in blueprint.calls
+        for name, (_, default) in call.component.arguments.items()
+        if isinstance(call.arguments[name], dict)
+        and isinstance(given := call.given.get(name, default), str | os.PathLike)
+    }
 
 
 def read_arrays(path: Path) -> dict[str, np.ndarray]:

@@ -23,7 +23,7 @@ from proxsep.fitting.unrolled import Positions, Unrolled
 from proxsep.spec.spec import Spec, SpecLike, load_spec
 from proxsep.version import __version__
 
-LEARNING_RATE = 0.3
+LEARNING_RATE = 0.4
 _NETWORK_SHARE = 0.003  # of the learning rate, for weights, which all move the same outputs
 _MOST_SKIPS = 10  # in a row
 _VALUES_SHOWN = 3
@@ -63,7 +63,7 @@ def train(
     about : facts for the record, as plain data. A fit goes on only if they are the same.
     progress : gets a line of text at each validation.
     """
-    every = max(1, steps // 12) if every is None else every
+    every = max(1, steps // 8) if every is None else every
     if steps < 1 or every < 1 or not validation:
         raise UsageError(
             "a fit needs 1 or more steps between validations, and something to validate on."
