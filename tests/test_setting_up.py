@@ -82,6 +82,8 @@ def test_only_intel_macs_are_held_to_the_last_numba_with_wheels_for_them():
     lines = PROJECT["dependencies"]
     assert allows(lines, "numba", "0.62.1", **INTEL_MAC)
     assert not allows(lines, "numba", "0.63.0", **INTEL_MAC)
+    assert allows(lines, "llvmlite", "0.45.1", **INTEL_MAC)
+    assert not allows(lines, "llvmlite", "0.46.0", **INTEL_MAC)
     assert allows(lines, "numba", "0.63.0", sys_platform="darwin", platform_machine="arm64")
     assert allows(lines, "numba", "0.63.0", sys_platform="linux", platform_machine="x86_64")
 
