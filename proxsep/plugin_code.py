@@ -43,26 +43,40 @@ class PluginFile:
     def forget_helpers(self) -> None:
         """Make the next import of each read its file again."""
         for helper in self.helpers:
-            sys.modules.pop(helper.module, None)
+            module = sys.modules.pop(helper.module, None)
+            parent, _, name = helper.module.rpartition(".")
+            if module and getattr(sys.modules.get(parent), name, None) is module:
+                delattr(sys.modules[parent], name)  # a folder without __init__.py stays imported
         importlib.invalidate_caches()
 
     def run(self) -> None:
         """Run the source, not Python's bytecode cache, which can miss a quick edit."""
         sys.modules[self.module] = module = types.ModuleType(self.module)
         module.__file__ = str(self.path)
-        exec(compile(self.source, self.path, "exec", dont_inherit=True), vars(module))
+        # A worker's path may lead to the modules of an earlier command first.
+        is_near = any(self._is_beside(helper.module, helper.path) for helper in self.helpers)
+        folder = str(self.path.parent)
+        if is_near:
+            sys.path.insert(0, folder)
+        try:
+            exec(compile(self.source, self.path, "exec", dont_inherit=True), vars(module))
+        finally:
+            if is_near and folder in sys.path:
+                sys.path.remove(folder)
 
     def with_helpers(self, imported: Collection[str], registering: Collection[str]) -> "PluginFile":
         """Of the `imported` modules, helpers lie beside the file or in a `registering` package."""
         helpers = []
         for name in sorted(imported):
-            package = package_of(name)
             path = Path(getattr(sys.modules.get(name), "__file__", None) or "").resolve()
-            beside = self.path.parent / package
-            is_near = path.is_relative_to(beside) or path == beside.with_suffix(".py")
-            if path.suffix == ".py" and path.is_file() and (is_near or package in registering):
+            importable = package_of(name).isidentifier() and path.suffix == ".py"
+            if importable and (self._is_beside(name, path) or package_of(name) in registering):
                 helpers.append(Helper(name, path, _digest(path)))
         return replace(self, helpers=tuple(helpers))
+
+    def _is_beside(self, module: str, path: Path) -> bool:
+        top = self.path.parent / package_of(module)
+        return path.is_relative_to(top) or path == top.with_suffix(".py")
 
     def changed_helpers(self) -> list[Helper]:
         return [helper for helper in self.helpers if _digest(helper.path) != helper.digest]

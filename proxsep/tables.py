@@ -11,8 +11,11 @@ from proxsep.plugin_code import PluginFile, package_of
 
 
 class Loaded(NamedTuple):
+    """A plugin file, and what it registered."""
+
     code: PluginFile
-    specs: set[str]  # that it registered
+    components: set[tuple[Kind, str]]
+    specs: set[str]
 
 
 class Tables(NamedTuple):
@@ -37,28 +40,27 @@ class Tables(NamedTuple):
                     del table[key]
 
     def drop_file(self, path: Path) -> None:
-        code, specs = self.files.pop(path)
-        self.drop_modules([code.module, *(helper.module for helper in code.helpers)])
-        for name in specs:
-            del self.specs[name]
+        loaded = self.files.pop(path)
+        for key in loaded.components:
+            self.components.pop(key, None)
+        for name in loaded.specs:
+            self.specs.pop(name, None)
 
     def run(self, plugin: PluginFile, installed: Collection[str]) -> None:
         """Run a file and note what it brought in. If it fails, all of that is taken back."""
         keys, specs = set(self.components), set(self.specs)
         plugin.forget_helpers()
-        known, done = {*sys.modules, plugin.module}, False
+        known, done = set(sys.modules), False
         try:
             plugin.run()
             done = True
         finally:
-            added = [
-                new.build.__module__ for key, new in self.components.items() if key not in keys
-            ]
+            added = set(self.components) - keys
             code = plugin.with_helpers(
                 [name for name in set(sys.modules) - known if package_of(name) not in installed],
-                set(map(package_of, added)),
+                {package_of(self.components[key].build.__module__) for key in added},
             )
-            self.files[plugin.path] = Loaded(code, set(self.specs) - specs)
+            self.files[plugin.path] = Loaded(code, added, set(self.specs) - specs)
             if not done:
                 self.drop_file(plugin.path)
                 code.forget_helpers()

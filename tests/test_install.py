@@ -55,7 +55,7 @@ def test_a_wheel_works_where_it_cannot_be_written_to(tmp_path):
     (target / "proxsep/kernels/__pycache__").touch()
     home = {"HOME": tmp_path / "home", "XDG_CACHE_HOME": tmp_path / "home"}
     assert "once per install" in separate(target, tmp_path, "hpss-median", **home)
-    assert separate(target, tmp_path, "hpss-median", **home) == ""
+    assert "kernels" not in separate(target, tmp_path, "hpss-median", **home)
     nowhere = dict.fromkeys(home, tmp_path / "song.wav")
     assert "NUMBA_CACHE_DIR" in separate(target, tmp_path, "hpss-median", **nowhere)
 

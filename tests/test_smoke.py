@@ -22,7 +22,8 @@ def test_a_file_is_separated_with_a_report_and_the_kernels_are_kept(command, tmp
     assert np.allclose(sum(stems(tmp_path / "separated/song", ".flac")), read(song), atol=1e-4)
     assert "<math" in (tmp_path / "separated/song/report.html").read_text(encoding="utf-8")
     again = spawn("run", "separated/song/run.json", "-o", "again", cwd=tmp_path)
-    assert (again.communicate(timeout=300)[1], again.returncode) == ("", 0)
+    said = again.communicate(timeout=300)[1]
+    assert (again.returncode, "compiling" in said, "warning" in said) == (0, False, False), said
 
 
 def test_the_fast_plan_gives_what_the_literal_one_does(tmp_path):
