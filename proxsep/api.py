@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import os
 import warnings
 from collections.abc import Collection, Mapping
 from typing import Any, Literal
@@ -12,9 +13,10 @@ from numpy.typing import ArrayLike
 from proxsep.audio.arrays import as_audio
 from proxsep.audio.chunks import ArraySource
 from proxsep.errors import ProxsepWarning, UsageError
+from proxsep.plan.keeping import Keeper
 from proxsep.result import Result
 from proxsep.separation import Options, Separation
-from proxsep.solver.condat_vu import Callback
+from proxsep.solver.stopping import Callback
 from proxsep.spec.spec import SpecLike, load_spec
 from proxsep.threads import use_threads
 
@@ -28,6 +30,8 @@ def run(
     *,
     params: Mapping[str, Any] | None = None,
     inputs: Mapping[str, ArrayLike] | None = None,
+    data: Mapping[str, ArrayLike | os.PathLike[str]] | None = None,
+    keep: Collection[str] = (),
     plan: Literal["fast", "literal"] = "fast",
     without: Collection[str] = (),
     chunk: float | None = None,
@@ -45,6 +49,8 @@ def run(
     rate : the sample rate in hertz.
     params : values for the spec's parameters. A dotted name such as "stft.hop" sets any key.
     inputs : the extra audio that the spec declares, shaped like `audio`.
+    data : the side data that the spec declares, as arrays or as paths of audio or .npy files.
+    keep : estimates, variables and duals ("term.dual") to return in `result.kept`.
     plan : "fast" works in float32 on compiled kernels. "literal" applies the operators and
         priors as written, in the precision of `audio`.
     without : rewrites of the fast plan to switch off.
@@ -67,14 +73,18 @@ def run(
         raise UsageError("'input' is the audio itself, so it cannot be among the extra inputs.")
     sources["input"] = ArraySource(signal)
     rate = checked_rate(rate)
-    separation = Separation(loaded, sources, rate, Options(plan, without, chunk), signal.dtype)
+    options = Options(plan, without, chunk)
+    separation = Separation(loaded, sources, rate, options, signal.dtype, data)
+    keeper = Keeper(separation.blueprint, keep, signal.shape[-1])
     with use_threads(threads):
-        blocks = list(separation.blocks(callback=callback, record=record))
+        blocks = list(
+            separation.blocks(callback=callback, record=record, keeper=keeper, provable=True)
+        )
     outputs = {
         name: np.concatenate([block[name] for block in blocks], axis=1).reshape(signal.shape)
         for name in blocks[0]
     }
-    return Result(outputs, signal, rate, loaded, separation.convergence)
+    return Result(outputs, signal, rate, loaded, separation.convergence, keeper.arrays)
 
 
 def checked_rate(rate: Any) -> float:

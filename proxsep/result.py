@@ -6,23 +6,47 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from proxsep.proof import Certified, Proof
+
 if TYPE_CHECKING:
     from proxsep.solver import History, Steps
     from proxsep.spec.spec import Spec
 
 
 @dataclass(frozen=True)
-class Convergence:
-    """How the solver did: the iterations of each round, and why the last round ended."""
+class Convergence(Certified):
+    """How the solver did: the iterations of each round, and why the last round ended.
+
+    `objective` and `gap` are those of the last round, and are worked out when they are first read.
+    """
 
     rounds: tuple[int, ...]
     stopped: str
     steps: "Steps"
     history: "History" = field(repr=False)
+    _proof: Proof = field(default_factory=Proof, repr=False, compare=False)
 
     @property
     def iterations(self) -> int:
         return sum(self.rounds)
+
+
+@dataclass(frozen=True, eq=False)
+class Kept:
+    """An estimate, variable or dual, with the axes that it has.
+
+    `times` are those of its samples or frames, in seconds from the beginning of the file, and
+    `frequencies` those of its bins or bands, in hertz. `gain` is the factor on the audio that it
+    was computed from: 1 for a variable, and that to the standard level for the others.
+    """
+
+    values: np.ndarray
+    times: np.ndarray | None
+    frequencies: np.ndarray | None
+    gain: float
+
+    def __array__(self, dtype: np.dtype | None = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.values, dtype, copy=copy)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,7 +54,7 @@ class Result(Mapping[str, np.ndarray]):
     """The outputs by name, each shaped like the input.
 
     `convergence` is None for a spec that has no terms. For audio long enough to be solved in
-    chunks, it is that of the middle chunk.
+    chunks, it is that of the middle chunk. `kept` holds what `run` was asked to keep.
     """
 
     outputs: dict[str, np.ndarray]
@@ -38,6 +62,7 @@ class Result(Mapping[str, np.ndarray]):
     rate: float
     spec: "Spec"
     convergence: Convergence | None
+    kept: dict[str, Kept] = field(default_factory=dict)
 
     __eq__ = object.__eq__
 

@@ -1,7 +1,9 @@
 """One spec on one recording of any length: level, global estimates, chunks and outputs."""
 
 import math
+import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -9,13 +11,17 @@ from typing import Any
 import numpy as np
 
 from proxsep.audio.chunks import AudioSource, Signals, plan_chunks
-from proxsep.errors import AudioError, SolveError, UsageError, suggest
+from proxsep.errors import AudioError, ProxsepWarning, SolveError, SpecError, UsageError
+from proxsep.plan.keeping import Keeper
+from proxsep.plan.rehearsal import rehearse
 from proxsep.plan.rewrites import chosen_rewrites
-from proxsep.plan.rounds import solve_rounds
+from proxsep.plan.rounds import LastRound, solve_rounds
 from proxsep.plan.scope import Scope, Setting
+from proxsep.proof import Proof
 from proxsep.result import Convergence
 from proxsep.solver import Iterate
-from proxsep.solver.condat_vu import Callback
+from proxsep.solver.stopping import Callback
+from proxsep.spec.given import check_inputs, given_data
 from proxsep.spec.spec import Spec, blueprint, python_objects
 
 REFERENCE_RATE = 44100
@@ -48,9 +54,12 @@ class Separation:
         rate: float,
         options: Options,
         dtype: np.dtype,
+        data: Mapping[str, Any] | None = None,
     ) -> None:
+        """`data` holds an array or a file for each of the spec's side data."""
         self.blueprint, self.sources, self.rate = blueprint(spec), sources, rate
         check_inputs(spec, sources.keys() - {"input"})
+        self.data = given_data(spec, data, rate)
         main = sources["input"]
         for name, source in sources.items():
             if (source.channels, source.samples) != (main.channels, main.samples):
@@ -81,6 +90,13 @@ class Separation:
         self.rewrites = chosen_rewrites(options.plan, options.without)
         self.dtype = np.dtype(np.float32) if self.rewrites else dtype
         self.convergences: list[Convergence] = []
+        self._warned = False
+
+    def rehearse(self) -> None:
+        """Build the problem on a few seconds of noise."""
+        shape = self.sources["input"].channels, round(4 * self.rate)
+        with self._advice_on_data():
+            rehearse(self.blueprint, self.rate, shape, self.rewrites, self.data)
 
     def blocks(
         self,
@@ -88,14 +104,18 @@ class Separation:
         callback: Callback | None = None,
         progress: Callable[[float], None] | None = None,
         record: int = 0,
+        keeper: Keeper | None = None,
+        provable: bool = False,
     ) -> Iterator[Signals]:
         """The outputs, as consecutive blocks. `progress` hears the fraction that is done.
 
-        Only the middle chunk records its objective.
+        Only the middle chunk records its objective, and if `provable` holds on to what its gap
+        can be worked out from. `keeper` is shown every chunk.
         """
         setting = self._setting()
         solver, count = self.blueprint.spec.solver, self.chunking.count
 
+        @self._advice_on_data()
         def solve_chunk(index: int, start: int, audio: Signals) -> Signals:
             def watch(now: Iterate) -> bool | None:
                 if progress:
@@ -103,10 +123,13 @@ class Separation:
                 return callback and callback(_in_input_scale(now, setting.gain))
 
             scope = Scope(self.blueprint, audio, setting, start)
-            every = record if index == count // 2 else 0
-            if found := solve_rounds(scope, callback=watch, record=every, chunked=count > 1):
-                self.convergences.append(found)
+            is_middle = index == count // 2
+            last = solve_rounds(scope, callback=watch, record=record * is_middle, chunked=count > 1)
+            if last:
+                self._note(last, provable=provable and is_middle)
             outputs = self._outputs(scope, audio["input"])
+            if keeper:
+                keeper.take(scope, last and replace(last), index and self.chunking.overlap // 2)
             if progress:
                 progress((index + 1) / count)
             return outputs
@@ -118,12 +141,46 @@ class Separation:
     def convergence(self) -> Convergence | None:
         return self.convergences[len(self.convergences) // 2] if self.convergences else None
 
+    @contextmanager
+    def _advice_on_data(self) -> Iterator[None]:
+        """Data that fits the whole input cannot fit a part of it."""
+        main = self.sources["input"]
+        whole = [name for name, entry in self.blueprint.data.items() if not entry.along]
+        is_cut = self.chunking.count > 1 or main.samples < main.total_samples
+        try:
+            yield
+        except SpecError as error:
+            if not (whole and is_cut and "shape" in str(error)):
+                raise
+            raise SpecError(
+                f"{error} Only a part of the input is solved at a time. If {' or '.join(whole)} "
+                "runs along time, declare it with `along: samples` or `along: frames`."
+            ) from None
+
+    def _note(self, last: LastRound, *, provable: bool) -> None:
+        """Of the chunks that fall short, only the first says so."""
+        found = last.convergence
+        if provable and not found._proof:
+            found = replace(found, _proof=Proof(last.certificate))
+        self.convergences.append(found)
+        where = f"in chunk {len(self.convergences)}, " if self.chunking.count > 1 else ""
+        for message in () if self._warned else last.caveats:
+            warnings.warn(where + message, ProxsepWarning, stacklevel=1)
+        self._warned = self._warned or bool(last.caveats)
+
     def _setting(self) -> Setting:
         """The level, and then the pooled estimates, each over the whole file."""
         main = self.sources["input"]
         gain = _gain(main, self.rate) if self.blueprint.spec.normalize else 1.0
         setting = Setting(
-            self.rate, main.total_samples, gain, self.dtype, self.rewrites, main.offset
+            self.rate,
+            main.total_samples,
+            gain,
+            self.dtype,
+            self.rewrites,
+            main.offset,
+            {},
+            self.data,
         )
         waiting = [c for c in self.blueprint.calls if c.component.pool and self.chunking.count > 1]
         while waiting:
@@ -153,18 +210,6 @@ class Separation:
         if len(outputs) < len(self.blueprint.output_names):
             rest = original - sum(outputs.values())
         return {name: outputs.get(name, rest) for name in self.blueprint.output_names}
-
-
-def check_inputs(spec: Spec, given: Collection[str]) -> None:
-    for name in given:
-        if name not in spec.inputs:
-            raise UsageError(f"{spec.name} takes no input '{name}'. {suggest(name, spec.inputs)}")
-    for name, description in spec.inputs.items():
-        if name not in given:
-            raise UsageError(
-                f"{spec.name} needs the extra input '{name}' ({description}). Give it as "
-                f"--input {name}=FILE, or as inputs={{'{name}': audio}} in Python."
-            )
 
 
 def _gain(source: AudioSource, rate: float) -> float:

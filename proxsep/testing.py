@@ -52,7 +52,7 @@ def check_prior(
 def check_operator(
     operator: pylops.LinearOperator, *, complex_input: bool | None = None, seed: int = 0
 ) -> None:
-    """Check linearity, the adjoint, the dtypes, and the `norm_bound` if it declares one.
+    """Check linearity, the adjoint, the dtypes, and any `norm_bound` or `frame_bound`.
 
     By default the input is complex if the operator has a complex dtype and is linear over the
     complex numbers. An STFT is not: it takes real signals.
@@ -75,6 +75,9 @@ def check_operator(
         abs(forward - backward) <= 1e-7 * _norm(image) * _norm(y),
         f"{name} has a wrong adjoint: ⟨Lx, y⟩ = {forward:.6g}, but ⟨x, L*y⟩ = {backward:.6g}.",
     )
+    if bound := getattr(operator, "frame_bound", None):
+        tight = _close(operator.matvec(like(x, back)), bound * y)
+        _require(tight, f"{name}: frame_bound is {bound:g}, but L·L* is not that times identity.")
     if (bound := getattr(operator, "norm_bound", None)) is not None:
         for _ in range(100):  # power iteration
             x = like(x, operator.rmatvec(operator.matvec(x / (_norm(x) or 1))))

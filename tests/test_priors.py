@@ -8,6 +8,7 @@ import pytest
 import proxsep
 from proxsep import operators, priors
 from proxsep.priors import foreign
+from proxsep.priors.overlapping import overlapping_groups
 from proxsep.registry import components
 from proxsep.testing import check_operator, check_prior
 
@@ -30,6 +31,9 @@ CASES = {
     "nuclear": [{"weights": [0.5, 2]}],
     "box": [{"lower": -WEIGHTS, "upper": 0.5}, {"lower": 0}],
     "l2_ball": [{"radius": 2, "center": WEIGHTS}],
+    "l1_ball": [{"radius": 2}, {"radius": 0}],
+    "linf_ball": [{"radius": WEIGHTS}],
+    "non_negative": [{}],
     "agreement": [{"to": WEIGHTS, "where": np.array([1, 0, 1])}],
 }
 
@@ -38,11 +42,17 @@ def built_in(kind):
     return {n: c for n, c in components(kind).items() if c.build.__module__.startswith("proxsep.")}
 
 
-@pytest.mark.parametrize("name", built_in("prior"))
+@pytest.mark.parametrize("name", sorted(built_in("prior").keys() - {"overlapping_groups"}))
 def test_every_built_in_prior_conforms(name):
     component = components("prior")[name]
     for arguments in CASES[name]:
         check_prior(component.build(**dict.fromkeys(component.needs, SHAPE), **arguments), SHAPE)
+
+
+def test_overlapping_groups_conform_in_both_their_parts():
+    operator, prior = overlapping_groups((1, 3, 2), complex, frames=2, weights=np.array([1, 2]))
+    check_operator(operator)
+    check_prior(prior, operator.dimsd)
 
 
 def test_the_sum_constraint_conforms():
@@ -53,17 +63,23 @@ def test_the_sum_constraint_conforms():
 def test_every_built_in_operator_conforms(name, rng):
     signal = rng.standard_normal((2, 90))
     stft, component = operators.STFT(signal.shape, length=16), components("operator")[name]
-    first = "stft" in component.needs
+    first = name in ("stft", "ipc_stft", "gdc_stft", "low_pass")
     given = {
         "stft": stft,
         "shape": stft.dims if first else stft.dimsd,
         "dtype": float if first else complex,
         "frequency_from": signal,
         "delay_from": signal,
-        "by": rng.random(stft.dimsd),
+        "by": rng.random((4, 9) if name == "matrix" else stft.dimsd),
+        "rate": 1,
+        "cutoff": 0.2,
+        "with": rng.random((2, 5)),
+        "where": rng.random(9) < 0.5,
+        "bands": 3,
     }
     takes = {*component.needs, *component.arguments}
-    check_operator(component.build(**{key: given[key] for key in takes & given.keys()}))
+    operator = component({key: given[key] for key in takes & given.keys()})
+    check_operator(operator, complex_input=not first)
 
 
 def test_groups_are_the_ones_described():

@@ -1,12 +1,15 @@
 """Accepting audio as the arrays and lists that people have."""
 
+import warnings
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from proxsep.errors import AudioError
+from proxsep.errors import AudioError, ProxsepWarning
 
 # Up to this many rows are channels even in a clip with fewer samples than that.
 _USUAL_CHANNELS = 8
+_MOST_CHANNELS = 64  # that recordings commonly have
 
 
 def as_audio(audio: ArrayLike, *, name: str = "audio") -> np.ndarray:
@@ -17,6 +20,7 @@ def as_audio(audio: ArrayLike, *, name: str = "audio") -> np.ndarray:
     it may be the one returned. `name` is what messages call it.
     """
     array = _numeric_array(audio, name)
+    _refuse_spectrogram(array, name)
     _require_audio_shape(array.shape, name)
     if array.dtype.kind in "iu":
         return _from_pcm(array, name)
@@ -48,6 +52,22 @@ def _numeric_array(audio: ArrayLike, name: str) -> np.ndarray:
             f"{name} holds {what}, not samples. Give an array of numbers; read a file first."
         )
     return array
+
+
+def _refuse_spectrogram(array: np.ndarray, name: str) -> None:
+    """Sound swings both ways, and magnitudes do not. In decibels, only the shape can tell."""
+    if array.ndim not in (2, 3) or min(array.shape[-2:]) <= _USUAL_CHANNELS or not array.size:
+        return
+    rows, columns = array.shape[-2:]
+    one_sided = array.dtype.kind == "f" and (array.min() < 0) != (array.max() > 0)
+    like_bins = any(size > 128 and (size - 1).bit_count() == 1 for size in (rows, columns))
+    message = f"{name} has shape {array.shape}, and looks like a spectrogram"
+    advice = "Give the waveform, as (samples,) or (channels, samples): the spec takes its own STFT."
+    if one_sided or (rows > columns and (like_bins or columns > _MOST_CHANNELS)):
+        raise AudioError(f"{message}. {advice}")
+    if like_bins and rows > _MOST_CHANNELS and array.ndim == 2:
+        message += f", but is taken as {rows} channels."
+        warnings.warn(f"{message} {advice}", ProxsepWarning, stacklevel=4)
 
 
 def _require_audio_shape(shape: tuple[int, ...], name: str) -> None:

@@ -80,6 +80,26 @@ def add_spec_flags(command: argparse.ArgumentParser) -> None:
     )
 
 
+def add_data_flag(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--data",
+        action=Named,
+        default=[],
+        metavar="NAME=FILE",
+        help="side data that the spec asks for: audio, .npy or a saved .npz",
+    )
+
+
+def named_files(words: list[str], flag: str) -> dict[str, Path]:
+    files = {}
+    for word in words:
+        name, _, path = word.partition("=")
+        if not (name and path):
+            raise UsageError(f"{flag} {word}: expected NAME=FILE.")
+        files[name] = input_path(path)
+    return files
+
+
 def add_plan_flags(command: argparse.ArgumentParser) -> None:
     command.add_argument("--plan", choices=("fast", "literal"), help="default: fast")
     command.add_argument(

@@ -4,12 +4,15 @@ import json
 from argparse import Namespace
 
 from proxsep.cli import reference
+from proxsep.cli.flags import named_files
 from proxsep.cli.terminal import show
-from proxsep.errors import UsageError
-from proxsep.plan.explain import explain, rehearse
+from proxsep.errors import SpecError, UsageError
+from proxsep.plan.explain import explain
+from proxsep.plan.rehearsal import lacking_data, rehearse
 from proxsep.plan.rewrites import chosen_rewrites
 from proxsep.plan.rounds import solve_rounds
 from proxsep.registry import named_specs
+from proxsep.spec.given import given_data
 from proxsep.spec.schema import json_schema
 from proxsep.spec.settings import parse_setting
 from proxsep.spec.spec import Spec, blueprint, load_spec
@@ -27,15 +30,23 @@ def _one_second(options: Namespace) -> tuple[int, int]:
 
 
 def explain_command(options: Namespace) -> int:
-    spec, shape = spec_from(options), _one_second(options)
-    plan, without = options.plan, options.without or ()
-    show(explain(spec, options.rate, shape=shape, plan=plan or "fast", without=without))
+    spec, data = spec_from(options), named_files(options.data, "--data")
+    shape, plan, without = _one_second(options), options.plan, options.without or ()
+    show(explain(spec, options.rate, data=data, shape=shape, plan=plan or "fast", without=without))
     return 0
 
 
 def check_command(options: Namespace) -> int:
-    draft = blueprint(spec_from(options))
-    scope, _ = rehearse(draft, options.rate, _one_second(options), chosen_rewrites("fast", ()))
+    spec, shape = spec_from(options), _one_second(options)
+    draft = blueprint(spec)
+    data = given_data(spec, named_files(options.data, "--data"), options.rate, complete=False)
+    try:
+        scope, _ = rehearse(draft, options.rate, shape, chosen_rewrites("fast", ()), data)
+    except SpecError as error:
+        if not (excuse := lacking_data(draft, data, error)):
+            raise
+        show(f"{options.spec}: its keys and names are valid. {excuse}")
+        return 0
     solve_rounds(scope, callback=lambda _: True, record=0, chunked=False)  # one iteration
     show(f"{options.spec}: valid. Its outputs are {', '.join(draft.output_names)}.")
     return 0

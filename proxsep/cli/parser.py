@@ -10,6 +10,7 @@ from proxsep.cli import scoring_arguments
 from proxsep.cli.flags import (
     Named,
     add_command,
+    add_data_flag,
     add_plan_flags,
     add_spec_flags,
     add_worker_flags,
@@ -79,6 +80,13 @@ def _add_running(commands: Any) -> None:
         metavar="NAME=FILE",
         help="extra audio that the spec asks for",
     )
+    add_data_flag(run)
+    run.add_argument(
+        "--save",
+        action="append",
+        metavar="NAME",
+        help="also write this estimate, variable or dual (TERM.dual), as NAME.npz",
+    )
     run.add_argument("--report", action="store_true", help="also write report.html")
     run.add_argument("--overwrite", action="store_true", help="replace an earlier result")
     run.add_argument("--format", help="wav (default), flac, aiff or mp3")
@@ -118,6 +126,7 @@ def _add_inspecting(commands: Any) -> None:
         command.add_argument("spec", metavar="SPEC", help=_SPEC)
         add_spec_flags(command)
     for command in (explain, check):
+        add_data_flag(command)
         command.add_argument("--rate", type=int, default=44100, help="in Hz (default: 44100)")
         command.add_argument("--channels", type=int, default=1, help="default: 1")
     add_plan_flags(explain)

@@ -11,7 +11,9 @@ from proxsep.jobs.record import Record, file_digest
 from proxsep.registry import describe_plugins
 
 
-def repeat(record: Record, options: Namespace, extra: dict[str, Path]) -> None:
+def repeat(
+    record: Record, options: Namespace, extra: dict[str, Path], data: dict[str, Path]
+) -> None:
     """Take from an earlier run whatever the command line leaves open."""
     earlier = record["input"]
     defaults: dict[str, Any] = dict(record["options"])
@@ -27,7 +29,14 @@ def repeat(record: Record, options: Namespace, extra: dict[str, Path]) -> None:
             defaults |= {"start": earlier.get("start"), "duration": earlier.get("duration")}
         for name, file in record["extra_inputs"].items():
             extra.setdefault(name, Path(file["path"]))
-    if STANDARD_INPUT in [*files, *extra.values()]:
+    for name, file in record.get("data", {}).items():
+        # Data along time belongs to its recording, as an extra input does.
+        if name not in data and (same or not options.inputs or not file.get("along")):
+            path = data[name] = Path(file["path"])
+            if path.is_file() and file_digest(path) != file["sha256"]:
+                warnings.warn(f"'{path}' has changed since that run.", ProxsepWarning, stacklevel=1)
+    options.save = options.save or record.get("saved")
+    if STANDARD_INPUT in [*files, *extra.values(), *data.values()]:
         raise UsageError("that run read standard input. Give its audio again, as a file or with -.")
     loaded = {file["sha256"] for file in describe_plugins().values()}
     for name, file in record["plugins"].items():

@@ -10,7 +10,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from proxsep.audio.formats import OutputFormat
-from proxsep.cli.flags import STANDARD_INPUT, input_path
+from proxsep.cli.flags import STANDARD_INPUT, named_files
 from proxsep.cli.inspecting import spec_from
 from proxsep.cli.piped import renamed, saved_standard_input
 from proxsep.cli.repeating import repeat
@@ -20,10 +20,20 @@ from proxsep.jobs.inputs import find_audio
 from proxsep.jobs.job import Job, run_job
 from proxsep.jobs.names import result_names
 from proxsep.jobs.record import Record, read_record
+from proxsep.jobs.saving import saved_files
 from proxsep.jobs.workers import run_tasks
 from proxsep.plan.rewrites import chosen_rewrites
-from proxsep.separation import Options, check_inputs
+from proxsep.separation import Options
 from proxsep.spec.documents import find_spec
+from proxsep.spec.given import check_data, check_inputs
+from proxsep.spec.spec import blueprint
+
+_ENDINGS = {
+    "iterations": "the limit",
+    "tolerance": "within tolerance",
+    "gap": "within the gap",
+    "inexact": "stuck on an inexact prox",
+}
 
 
 def run(options: Namespace) -> int:
@@ -68,7 +78,9 @@ def _run_logged(job: Job) -> Record | None:
 def outcome(record: Record | None) -> str:
     if record is None:
         return "finished earlier, so skipped"
-    why = {"iterations": "the limit", "tolerance": "within tolerance"}.get(record["stopped"])
+    why = _ENDINGS.get(record["stopped"])
+    if why and record["gap"] is not None:
+        why += f"; at most {100 * record['gap']:.2g} % above the optimum"
     files = ", ".join(record["files"])
     if record["gain"]:
         files += f" at {record['gain']:+g} dB"
@@ -91,13 +103,15 @@ def _short(path: Path) -> Path:
 def _jobs(options: Namespace, cleanup: ExitStack) -> tuple[list[Job], list[Exception]]:
     """A job for each input file, and the errors of the inputs that give none."""
     spec = spec_from(options)
-    extra = dict(map(_named_file, options.input))
-    piped = _read_pipe(options, extra, cleanup)
+    extra, data = named_files(options.input, "--input"), named_files(options.data, "--data")
+    piped = _read_pipe(options, [extra, data], cleanup)
     if record := read_record(find_spec(options.spec)):
-        repeat(record, options, extra)
+        repeat(record, options, extra, data)
     if not options.inputs:
         raise UsageError(f"give audio to work on, as in: proxsep run {options.spec} song.wav")
     check_inputs(spec, extra)
+    check_data(spec, data)
+    saved = saved_files(blueprint(spec), options.save or ())
     how = Options(options.plan or "fast", tuple(options.without or ()), options.chunk)
     chosen_rewrites(how.plan, how.without)
     format = OutputFormat(options.format or "wav", options.depth)
@@ -113,7 +127,7 @@ def _jobs(options: Namespace, cleanup: ExitStack) -> tuple[list[Job], list[Excep
     if extra and len(names) > 1:
         raise UsageError("--input belongs to one recording, so give one INPUT with it.")
     protected = defaultdict(list)
-    for file in [*files, *extra.values()]:
+    for file in [*files, *extra.values(), *data.values()]:
         for place in (file.resolve(), file.parent.resolve() / file.name):
             protected[place.parent].append(place.name)
     # Dask workers have working directories of their own.
@@ -124,6 +138,8 @@ def _jobs(options: Namespace, cleanup: ExitStack) -> tuple[list[Job], list[Excep
             anchor / file,
             anchor / options.output / name,
             extra_inputs={key: anchor / path for key, path in extra.items()},
+            data={key: anchor / path for key, path in data.items()},
+            saved=saved,
             options=how,
             format=format,
             start=options.start or 0.0,
@@ -138,21 +154,16 @@ def _jobs(options: Namespace, cleanup: ExitStack) -> tuple[list[Job], list[Excep
     ], errors
 
 
-def _read_pipe(options: Namespace, extra: dict[str, Path], cleanup: ExitStack) -> Path | None:
+def _read_pipe(options: Namespace, named: list[dict[str, Path]], cleanup: ExitStack) -> Path | None:
     """Put a copy of standard input in the place of -, and return it."""
-    readers = [*options.inputs, *extra.values()].count(STANDARD_INPUT)
+    others = [path for files in named for path in files.values()]
+    readers = [*options.inputs, *others].count(STANDARD_INPUT)
     if not readers:
         return None
     if readers > 1:
         raise UsageError("standard input can be read only once, so give - only once.")
     copy = cleanup.enter_context(saved_standard_input(options.output))
     options.inputs = [copy if path == STANDARD_INPUT else path for path in options.inputs]
-    extra.update({name: copy for name, path in extra.items() if path == STANDARD_INPUT})
+    for files in named:
+        files.update({name: copy for name, path in files.items() if path == STANDARD_INPUT})
     return copy
-
-
-def _named_file(text: str) -> tuple[str, Path]:
-    name, _, path = text.partition("=")
-    if not (name and path):
-        raise UsageError(f"--input {text}: expected NAME=FILE.")
-    return name, input_path(path)

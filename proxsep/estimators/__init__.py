@@ -1,5 +1,6 @@
 """General estimators: what a spec computes from signals before, between and after the solves."""
 
+from proxsep.estimators import arithmetic as arithmetic
 from proxsep.estimators import envelopes as envelopes
 from proxsep.estimators import shaping as shaping
 from proxsep.estimators import weights as weights

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from proxsep.arguments import Array, Hertz
 from proxsep.errors import UsageError
+from proxsep.estimators.arithmetic import common_shape
 from proxsep.operators import STFT
 from proxsep.registry import register
 from proxsep.threads import blockwise
@@ -36,13 +37,7 @@ def product(
     *, of: Annotated[list[Array], Field(min_length=1)], decibels: Decibels = 0.0
 ) -> np.ndarray:
     """The product of some arrays, entry by entry, and of a gain in decibels. They broadcast."""
-    try:
-        shape = np.broadcast_shapes(*(factor.shape for factor in of))
-    except ValueError:
-        shapes = ", ".join(str(factor.shape) for factor in of)
-        raise UsageError(
-            f"arrays of the shapes {shapes} cannot be multiplied. Give them the same stft."
-        ) from None
+    shape = common_shape(of, "multiplied")
     gain = 10 ** (decibels / 20)
 
     def multiply(*factors: np.ndarray) -> np.ndarray:

@@ -1,17 +1,27 @@
-"""Magnitudes, and weights made from them."""
+"""Spectrograms and magnitudes, and weights made from them."""
 
 import numpy as np
 
-from proxsep.arguments import Array, Positive, Signal
+from proxsep.arguments import Array, Positive
+from proxsep.errors import UsageError
 from proxsep.operators import STFT
 from proxsep.registry import register
 from proxsep.threads import blockwise
 
 
 @register("estimator")
-def magnitude(stft: STFT, *, of: Signal, power: Positive = 1.0) -> np.ndarray:
-    """|STFT| of a signal, raised to a power."""
-    return blockwise(lambda spectra: np.abs(spectra) ** power, stft.apply(of))
+def spectrogram(stft: STFT, *, of: Array) -> np.ndarray:
+    """The complex STFT of a signal, which may be side data of another length."""
+    if of.ndim not in (1, 2) or np.iscomplexobj(of):
+        raise UsageError(f"expected a real signal, not {of.dtype} data of shape {of.shape}.")
+    signal = np.atleast_2d(of)
+    return stft.for_signal(signal.shape).apply(signal)
+
+
+@register("estimator")
+def magnitude(stft: STFT, *, of: Array, power: Positive = 1.0) -> np.ndarray:
+    """|STFT| of a signal, raised to a power. The signal may be side data of another length."""
+    return blockwise(lambda spectra: np.abs(spectra) ** power, spectrogram(stft, of=of))
 
 
 @register("estimator", pool="max")

@@ -130,11 +130,11 @@ class TracedScope:
         return _on_numpy(lambda given: call.component.build(**given, **provided), result, arguments)
 
     def _operator(self, call: Call, arguments: Any, provided: dict[str, Any], data: Any) -> Outside:
-        from proxsep.plan.assemble import _image
+        from proxsep.plan.chains import _image
 
         literal = self.probe.build(call, *data)
         domain = jax.ShapeDtypeStruct(*data)
-        image = jax.ShapeDtypeStruct(*_image(self.probe, call, literal, *data))
+        image = jax.ShapeDtypeStruct(*_image(self.probe.blueprint.places, call, literal, *data))
 
         def build(given: Any) -> Any:
             return call.component.build(**given, **provided)

@@ -14,15 +14,17 @@ from proxsep.audio.formats import OutputFormat
 from proxsep.audio.metadata import Metadata
 from proxsep.audio.reading import AudioReader, open_audio, read_audio
 from proxsep.errors import AudioError, ProxsepWarning, UsageError
+from proxsep.fitting.tensors import tensor_files
 from proxsep.jobs import record as records
 from proxsep.jobs.names import folded
 from proxsep.jobs.record import RECORD_NAME, Record
+from proxsep.jobs.saving import saving
 from proxsep.jobs.stems import Stems
 from proxsep.kernels.compiling import can_compile
-from proxsep.plan.explain import rehearse
 from proxsep.registry import describe_plugins
 from proxsep.result import Result
 from proxsep.separation import Options, Separation
+from proxsep.spec.blueprint import Blueprint
 from proxsep.spec.spec import Spec
 
 REPORT_NAME = "report.html"
@@ -45,6 +47,8 @@ class Job:
     protected: tuple[str, ...] = ()  # the names of the command's inputs that lie in `folder`
     gain: float | None = None  # in dB; None is 0, or what it takes not to clip
     piped: Path | None = None  # the one of its files that is a copy of standard input
+    data: dict[str, Path] = field(default_factory=dict)
+    saved: dict[str, str] = field(default_factory=dict)  # the file for each array to save
 
 
 def run_job(
@@ -59,14 +63,12 @@ def run_job(
     sources = _open(job)
     main = sources["input"]
     job.format.check(main.rate, main.channels, main.samples)
-    separation = Separation(job.spec, sources, main.rate, job.options, np.dtype(np.float32))
+    separation = Separation(job.spec, sources, main.rate, job.options, np.dtype("f4"), job.data)
     if separation.chunking.count > 1:  # or a fault would show only after passes over the file
-        rehearse(
-            separation.blueprint, main.rate, (main.channels, 4 * main.rate), separation.rewrites
-        )
-    record = _describe(job, main)
+        separation.rehearse()
+    record = _describe(job, main, separation.blueprint)
     files = {name: name + job.format.suffix for name in separation.blueprint.output_names}
-    wanted = [*files.values(), *([REPORT_NAME] if job.report else [])]
+    wanted = [*files.values(), *job.saved.values(), *([REPORT_NAME] if job.report else [])]
     earlier = records.read_record(job.folder / RECORD_NAME)
     obsolete = list(earlier["files"]) if earlier else []
     _protect_inputs(job, [*wanted, *obsolete, RECORD_NAME])
@@ -78,9 +80,10 @@ def run_job(
     solver = separation.blueprint.spec.solver
     every = max(1, solver.rounds * solver.iterations // _RECORDED_POINTS) if job.report else 0
     with atomic_folder(job.folder, marker=RECORD_NAME, obsolete=obsolete) as staging:
-        blocks = separation.blocks(progress=progress, record=every)
         stems = Stems({n: staging / file for n, file in files.items()}, job.format, main, metadata)
-        record["gain"] = stems.write(blocks, job.gain)
+        with saving(separation.blueprint, job.saved, main.samples, staging) as keeper:
+            blocks = separation.blocks(progress=progress, record=every, keeper=keeper)
+            record["gain"] = stems.write(blocks, job.gain)
         if job.report:
             page = _report(job, separation, stems, record["gain"], score)
             (staging / REPORT_NAME).write_text(page, encoding="utf-8", errors="replace")
@@ -105,7 +108,7 @@ def _open(job: Job) -> dict[str, AudioReader]:
     return sources
 
 
-def _describe(job: Job, main: AudioReader) -> Record:
+def _describe(job: Job, main: AudioReader, draft: Blueprint) -> Record:
     def describe(path: Path) -> Record:
         return records.describe_file(path) | ({"path": "-"} if path == job.piped else {})
 
@@ -115,6 +118,9 @@ def _describe(job: Job, main: AudioReader) -> Record:
         spec=job.spec.to_dict(),
         input=describe(job.input) | sizes | {"start": job.start, "duration": job.duration},
         extra_inputs={name: describe(path) for name, path in job.extra_inputs.items()},
+        data={n: describe(path) | {"along": draft.data[n].along} for n, path in job.data.items()},
+        weights={key: records.file_digest(path) for key, path in tensor_files(draft).items()},
+        saved=list(job.saved),
         plugins=describe_plugins(),
         options={
             "plan": job.options.plan if can_compile() else "literal",

@@ -42,11 +42,19 @@ def new_record(name: str, **sections: Any) -> Record:
 
 
 def describe_solves(solves: list[Convergence]) -> Record:
-    """For a file solved in several chunks, the worst of each figure."""
+    """For a file solved in several chunks, the worst of each figure. No gap is worked out here."""
     if not solves:
-        return {"iterations": 0, "rounds": [], "stopped": None, "residuals": None, "steps": None}
+        return {
+            "iterations": 0,
+            "rounds": [],
+            "stopped": None,
+            "residuals": None,
+            "steps": None,
+            "gap": None,
+        }
     longest = max(solves, key=lambda solve: (solve.stopped == "iterations", solve.iterations))
     ran = [solve.history for solve in solves if solve.iterations]
+    gaps = [proof.gap if (proof := solve._proof.known) else None for solve in solves]
     return {
         "iterations": longest.iterations,
         "rounds": list(longest.rounds),
@@ -56,6 +64,7 @@ def describe_solves(solves: list[Convergence]) -> Record:
             "dual": max((history.dual_residual[-1] for history in ran), default=None),
         },
         "steps": vars(longest.steps),
+        "gap": max(filter(None, gaps), default=0.0) if None not in gaps else None,
     }
 
 
@@ -68,6 +77,8 @@ def differences(old: Record, new: Record) -> list[str]:
             "input": record["input"].get("sha256"),
             "excerpt": [record["input"].get(key) for key in ("offset", "samples")],
             "extra input": {name: file["sha256"] for name, file in record["extra_inputs"].items()},
+            "data": {name: file["sha256"] for name, file in record.get("data", {}).items()},
+            "file of weights": record.get("weights", {}),
             "plugin file": sorted(file["sha256"] for file in record["plugins"].values()),
             "gain": None,
             **record["options"],
@@ -104,8 +115,12 @@ def read_record(path: Path) -> Record | None:
             f"{path} has version {record.get('version')!r}, and this proxsep reads version "
             f"{RECORD_VERSION}. A newer one may."
         )
-    if not all(isinstance(record.get(section), dict) for section in _SECTIONS):
+    data, saved = record.get("data", {}), record.get("saved", [])
+    if not all(isinstance(section, dict) for section in (*map(record.get, _SECTIONS), data)):
+        return None
+    if not (isinstance(saved, list) and all(isinstance(name, str) for name in saved)):
         return None
     files = [record["input"], *record["extra_inputs"].values(), *record["plugins"].values()]
+    files += data.values()
     whole = all(isinstance(file, dict) and {"path", "sha256"} <= file.keys() for file in files)
     return record if whole else None

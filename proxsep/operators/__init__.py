@@ -1,5 +1,8 @@
 """pylops operators for audio. Spectrograms are shaped (..., frames, bins)."""
 
+from proxsep.operators import filters as filters
+from proxsep.operators import matrices as matrices
+from proxsep.operators import selection as selection
 from proxsep.operators.base import Operator
 from proxsep.operators.difference import FrequencyDifference, TimeDifference
 from proxsep.operators.phase import GDCSTFT, IPCSTFT, group_delay, instantaneous_frequency

@@ -19,6 +19,9 @@ class Operator(pylops.LinearOperator):
     norm_bound: float | None = None
     """No less than ‖L‖. If it is None, the solver estimates the norm."""
 
+    frame_bound: float | None = None
+    """The c in L·L* = c·I, if that holds. A constraint on Lx is then met by projection."""
+
     def __init__(
         self, shape: int | Shape, output_shape: Shape | None = None, dtype: DTypeLike = np.float64
     ) -> None:
@@ -46,6 +49,21 @@ def as_shape(shape: int | Shape) -> Shape:
     if not sizes or min(sizes) < 1:
         raise UsageError(f"an operator needs at least one entry along each axis, not {shape}.")
     return sizes
+
+
+def time_axis(shape: Shape) -> int:
+    """The last axis of a signal, and the one before it of a spectrogram."""
+    return -2 if len(shape) > 2 else -1
+
+
+def axis_of(name: str, shape: Shape) -> int:
+    """Where "channels", "time" or "bins" lie in a signal or a spectrogram."""
+    if len(shape) < {"time": 1, "channels": 2, "bins": 3}[name]:
+        raise UsageError(
+            f"data of shape {shape} has no {name}. A signal is (channels, samples), and a "
+            "spectrogram (channels, frames, bins)."
+        )
+    return {"time": time_axis(shape), "channels": time_axis(shape) - 1, "bins": -1}[name]
 
 
 def check_fits(name: str, array: np.ndarray | float, shape: Shape) -> None:

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Sequence
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import scipy.fft
@@ -53,7 +53,7 @@ class STFT(Operator):
         dtype: DTypeLike = np.float64,
     ) -> None:
         *channels, self.samples = as_shape(shape)
-        self.length, self.rate = length, rate
+        self.length, self.rate, self.offset = length, rate, offset
         whole = int | np.integer
         if not (isinstance(length, whole) and isinstance(hop, whole | None)):
             raise UsageError(f"length and hop count whole samples, not {length!r} and {hop!r}.")
@@ -84,6 +84,14 @@ class STFT(Operator):
         other.window, other.norm_bound = window, None
         return other
 
+    def for_signal(self, shape: Shape) -> Self:
+        """The same transform for other channels, or for a whole signal of another length."""
+        if shape == self.dims:
+            return self
+        offset = self.offset if shape[-1] == self.samples else 0
+        framing: dict[str, Any] = {"length": self.length, "hop": self.hop, "window": self.window}
+        return type(self)(shape, rate=self.rate, offset=offset, dtype=self.dtype, **framing)
+
     def apply(self, x: np.ndarray) -> np.ndarray:
         x = self._fitted(x, (self.samples,)).real
         tail = (self.frames - 1) * self.hop + self.length - self.lead - self.samples
@@ -109,6 +117,22 @@ class STFT(Operator):
                 f"this STFT needs a shape that ends in {last_axes}, not {array.shape}."
             )
         return array
+
+
+class InverseSTFT(Operator):
+    """F*, which makes a signal of any spectrogram, and x again of Fx."""
+
+    norm_bound = frame_bound = 1.0
+
+    def __init__(self, stft: STFT) -> None:
+        super().__init__(stft.dimsd, stft.dims, np.finfo(stft.dtype).dtype)
+        self.stft, self.clinear = stft, False
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        return self.stft.apply_adjoint(x)
+
+    def apply_adjoint(self, y: np.ndarray) -> np.ndarray:
+        return self.stft.apply(y)
 
 
 def _overlap_add(frames: np.ndarray, hop: int) -> np.ndarray:
@@ -165,5 +189,20 @@ def check_signal(stft: STFT, shape: Shape, dtype: DTypeLike) -> None:
 @register("operator", "stft", formula=r"\mathcal{F}(#)")
 def _stft(stft: STFT, shape: Shape, dtype: DTypeLike) -> STFT:
     """The tight STFT, with the settings under the `stft` key of the term or the spec."""
+    stft = stft.for_signal(shape) if len(shape) == 2 and shape[1] == stft.samples else stft
     check_signal(stft, shape, dtype)
     return stft
+
+
+@register("operator", formula=r"\mathcal{F}^{*}(#)")
+def istft(stft: STFT, shape: Shape) -> InverseSTFT:
+    """The signal that a spectrogram adds up to: the adjoint of `stft`, and its inverse.
+
+    A variable that goes through it is a complex spectrogram with its frames.
+    """
+    if shape[1:] != stft.dimsd[1:]:
+        raise UsageError(
+            f"it takes a spectrogram of shape {stft.dimsd}, not data of shape {shape}. Give it "
+            "the 'stft' settings that made that; a variable takes them as its own key 'stft'."
+        )
+    return InverseSTFT(stft.for_signal((shape[0], stft.samples)))

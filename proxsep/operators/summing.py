@@ -1,22 +1,69 @@
-"""The sum of several variables."""
+"""The sum of several variables, as they are or each through an operator of its own."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+import pylops
 from numpy.typing import DTypeLike
 
 from proxsep.operators.base import Operator, Shape
 
 
+class Summand(NamedTuple):
+    """operator(x[entries]). Either side may be real while the whole is complex."""
+
+    entries: slice
+    operator: pylops.LinearOperator | None
+    takes_complex: bool
+    gives_complex: bool
+
+
+class SumOfChains(Operator):
+    """Σ Aᵢxᵢ, for the xᵢ laid end to end in `size` entries. Summands may share their x.
+
+    pylops.HStack has one dtype for all, so it cannot take real and complex variables together.
+    """
+
+    reach = 0
+    """That of the longest filter among the summands."""
+
+    def __init__(
+        self, summands: Sequence[Summand], size: int, shape: Shape, *, dtype: DTypeLike
+    ) -> None:
+        super().__init__(size, shape, dtype)
+        self.summands, self.clinear = summands, False
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        total = _zeros(self.shape[0], x, any(s.gives_complex for s in self.summands))
+        for entries, operator, takes_complex, _ in self.summands:
+            own = x[entries] if takes_complex else x[entries].real
+            total += own if operator is None else operator.matvec(own)
+        return total
+
+    def apply_adjoint(self, y: np.ndarray) -> np.ndarray:
+        joined = _zeros(self.shape[1], y, any(s.takes_complex for s in self.summands))
+        for entries, operator, takes_complex, gives_complex in self.summands:
+            seen = y.ravel() if gives_complex else y.ravel().real
+            back = seen if operator is None else operator.rmatvec(seen)
+            joined[entries] += back if takes_complex else back.real
+        return joined
+
+
 class Sum(Operator):
-    """x₁ + … + xₙ, for `count` arrays of one shape laid end to end."""
+    """x₁ + … + xₙ, for `count` arrays of one shape and dtype laid end to end."""
 
     def __init__(self, count: int, shape: Shape, *, dtype: DTypeLike = np.float64) -> None:
         super().__init__((count, *shape), shape, dtype)
-        self.norm_bound = math.sqrt(count)
+        self.norm_bound, self.frame_bound = math.sqrt(count), count
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         return x.sum(0)
 
     def apply_adjoint(self, y: np.ndarray) -> np.ndarray:
         return np.repeat(y[None], self.dims[0], 0)
+
+
+def _zeros(size: int, model: np.ndarray, is_complex: bool) -> np.ndarray:
+    return np.zeros(size, np.result_type(model.real, np.complex64 if is_complex else np.float32))

@@ -22,6 +22,7 @@ class Weighting(Operator):
         is_complex = np.iscomplexobj(weights)
         super().__init__(shape, dtype=np.result_type(dtype, np.complex64) if is_complex else dtype)
         self.norm_bound = float(np.abs(self.weights).max())
+        self.frame_bound = self.norm_bound**2 if self.weights.ndim == 0 else None
 
     def apply(self, x: np.ndarray) -> np.ndarray:
         return in_precision_of(x, self.weights) * x

@@ -1,12 +1,19 @@
 """What a user should know about a problem before trusting its solution."""
 
+import math
 import warnings
 
 from proxsep.errors import ProxsepWarning
 from proxsep.plan.assemble import Assembly
+from proxsep.plan.scope import Scope
+from proxsep.priors import PlugAndPlay
 from proxsep.priors.foreign import traits
+from proxsep.solver.problem import Problem, Vectors
 from proxsep.spec.blueprint import Blueprint
+from proxsep.spec.calls import Call
 from proxsep.spec.places import dotted
+
+_NOTICEABLE = 1e-3
 
 
 def doubts(assembly: Assembly) -> list[str]:
@@ -14,7 +21,12 @@ def doubts(assembly: Assembly) -> list[str]:
     found = []
     for name, term in assembly.problem.terms.items():
         known, prior = traits(term.prior), type(term.prior).__name__
-        if not known.convex:
+        if isinstance(term.prior, PlugAndPlay):
+            found.append(
+                f"{name}: a denoiser is plugged in as the prox, so there is no objective, and no "
+                "guarantee of convergence."
+            )
+        elif not known.convex:
             found.append(
                 f"{name}: {prior} is not known to be convex, so there is no guarantee of "
                 "convergence or of an optimum."
@@ -24,17 +36,48 @@ def doubts(assembly: Assembly) -> list[str]:
     return found
 
 
-def chunking_effects(blueprint: Blueprint, assembly: Assembly) -> list[str]:
+def unmet_constraints(blueprint: Blueprint, problem: Problem, x: Vectors) -> list[str]:
+    """A constraint that has a dual is met only in the limit."""
+    flat = {name: array.ravel() for name, array in x.items()}
+    return [
+        f"the constraint {name} is not yet met: the solution is off by {off:.2g} of its size. "
+        "Give it more iterations."
+        for name, term in problem.using("dual").items()
+        if blueprint.terms[name].is_constraint and (off := term.violation(flat)) > _NOTICEABLE
+    ]
+
+
+def chunking_effects(blueprint: Blueprint, assembly: Assembly, rate: float) -> list[str]:
     """Where a file solved in chunks differs from one solved whole."""
     terms = [name for name, t in assembly.problem.terms.items() if not traits(t.prior).local]
-    calls = [dotted(call.path[:2]) for call in blueprint.calls if not call.component.local]
-    return [
+    calls = [dotted(call.path[:2]) for call in blueprint.calls if not _local(blueprint, call)]
+    found = [
         f"{name} is not local in time. On a long file it applies to each chunk on its own, "
         "so the result depends on the chunk length."
         for name in dict.fromkeys(terms + calls)
     ]
+    for name, chain in assembly.chains.items():
+        # A chunk's crossfade begins this far into it, and what comes before that is missing there.
+        if (seconds := chain.reach / rate) > 0.75 * blueprint.spec.context:
+            found.append(
+                f"{name} has a response of {seconds:.3g} s. On a long file, the chunks join well "
+                f"only with a context of {math.ceil(2 * seconds)} s or more."
+            )
+    return found
 
 
-def warn_of_priors(blueprint: Blueprint, assembly: Assembly, *, chunked: bool) -> None:
-    for message in doubts(assembly) + (chunking_effects(blueprint, assembly) if chunked else []):
+def _local(blueprint: Blueprint, call: Call) -> bool:
+    local = call.component.local
+    if local(call.arguments) if callable(local) else local:
+        return True
+    # An estimate from side data alone, such as its mean, is the same in every chunk.
+    names = {node for node in blueprint.graph.upstream(call) if isinstance(node, str)}
+    whole = {name for name, entry in blueprint.data.items() if not entry.along}
+    is_estimate = call.component.kind == "estimator"
+    return is_estimate and bool(names & whole) and names <= whole | blueprint.estimates.keys()
+
+
+def warn_of_priors(scope: Scope, assembly: Assembly, *, chunked: bool) -> None:
+    effects = chunking_effects(scope.blueprint, assembly, scope.setting.rate) if chunked else []
+    for message in doubts(assembly) + effects:
         warnings.warn(message, ProxsepWarning, stacklevel=1)

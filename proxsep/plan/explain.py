@@ -1,4 +1,4 @@
-"""Try a spec on a moment of noise, to check its shapes and to describe its plan."""
+"""Describe a spec's objective and plan, as it is built on a moment of noise."""
 
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, Literal
@@ -6,34 +6,27 @@ from typing import Any, Literal
 import numpy as np
 
 from proxsep.api import checked_rate
+from proxsep.errors import SpecError
 from proxsep.operators import STFT
 from proxsep.operators.base import as_shape
-from proxsep.plan.assemble import assemble
 from proxsep.plan.caveats import chunking_effects, doubts
 from proxsep.plan.formula import formulas
+from proxsep.plan.rehearsal import lacking_data, noise_scope, rehearse
 from proxsep.plan.rewrites import REWRITES, Plan, chosen_rewrites
-from proxsep.plan.rounds import steps_for
-from proxsep.plan.scope import Scope, Setting
+from proxsep.plan.rounds import step_rule
+from proxsep.plan.scope import Scope
+from proxsep.priors import SumTo
 from proxsep.solver import norm_bound
+from proxsep.solver.certificate import NoBound, lower_bound
+from proxsep.solver.condat_vu import minimise
+from proxsep.solver.multipliers import in_double
+from proxsep.solver.stopping import Goal
+from proxsep.solver.updates import Updates
 from proxsep.spec.blueprint import Blueprint
-from proxsep.spec.calls import Call
+from proxsep.spec.calls import THROUGH, Call
+from proxsep.spec.given import given_data
+from proxsep.spec.model import Data
 from proxsep.spec.spec import SpecLike, blueprint, load_spec
-
-
-def rehearse(
-    draft: Blueprint, rate: float, shape: tuple[int, int], rewrites: frozenset[str]
-) -> tuple[Scope, Plan | None]:
-    """Build everything without iterating, so that any fault of the spec shows."""
-    draft.hops(rate)
-    noise = np.random.default_rng(0).standard_normal(shape)
-    setting = Setting(rate, 2**62, 1.0, np.dtype(np.float32 if rewrites else np.float64), rewrites)
-    scope = Scope(draft, dict.fromkeys(["input", *draft.spec.inputs], noise), setting, 0)
-    plan = Plan(assemble(scope), rewrites) if draft.starts else None
-    if plan:
-        steps_for(scope, plan.assembly.problem)
-    for value in draft.outputs.values():
-        scope.value(value)
-    return scope, plan
 
 
 def explain(
@@ -41,6 +34,7 @@ def explain(
     rate: float = 44100,
     *,
     params: Mapping[str, Any] | None = None,
+    data: Mapping[str, Any] | None = None,
     shape: tuple[int, ...] | None = None,
     plan: Literal["fast", "literal"] = "fast",
     without: Collection[str] = (),
@@ -48,25 +42,39 @@ def explain(
     """The objective, each term's operators, the steps and the rewrites that apply, as text.
 
     The problem is built on noise of the given `shape`, by default one second of mono. Norm
-    bounds and automatic steps that depend on the audio are those of the noise.
+    bounds and automatic steps that depend on the audio are those of the noise. Noise also stands
+    in for side `data` that is not given.
     """
     loaded = load_spec(spec).with_params(params)
     rate = checked_rate(rate)
     channels, samples = (1, *as_shape(shape or max(1, round(rate))))[-2:]
-    scope, built = rehearse(
-        blueprint(loaded), rate, (channels, samples), chosen_rewrites(plan, without)
-    )
-    draft = scope.blueprint
-    caveats = doubts(built.assembly) + chunking_effects(draft, built.assembly) if built else []
+    data = given_data(loaded, data, rate, complete=False)
+    draft, caveats = blueprint(loaded), []
+    trial = draft, rate, (channels, samples), chosen_rewrites(plan, without), data
+    try:
+        scope, built = rehearse(*trial)
+    except SpecError as error:
+        if not (excuse := lacking_data(draft, data, error)):
+            raise
+        scope, built, caveats = noise_scope(*trial), None, [excuse]
+    if built:
+        caveats += doubts(built.assembly) + chunking_effects(draft, built.assembly, rate)
     if draft.spec.solver.rounds > 1 and any(map(draft.graph.refreshed, draft.calls)):
         caveats.append("Each round has its own problem, so the rounds as a whole are not convex.")
     sections = {
         "Parameters": [f"{name} = {value}" for name, value in loaded.params.items()],
         "Inputs": [f"{name}: {text}" for name, text in loaded.inputs.items()],
+        "Data": [_data(name, entry) for name, entry in draft.data.items()],
         "Estimates": [f"{name} = {_call(scope, call)}" for name, call in draft.estimates.items()],
+        "Spectrogram variables": [
+            f"{name} [{_framing(scope.stft(draft.frames[name]))}]"
+            for name in draft.starts
+            if name in draft.frames
+        ],
         "Objective": _objective(draft),
         f"Terms, at {rate} Hz": _terms(scope, built) if built else [],
         "Steps": _steps(scope, built) if built and draft.terms else [],
+        "Certificate": [_certificate(scope, built)] if built and draft.terms else [],
         "Rewrites": _rewrites(scope, built),
         "Outputs": [", ".join(draft.output_names)],
         "Caveats": caveats,
@@ -84,19 +92,30 @@ def _objective(draft: Blueprint) -> Iterator[str]:
     for is_constraint, first, later in ((False, "minimise", "+"), (True, "subject to", "and")):
         for index, formula in enumerate(f for f in found if f.is_constraint == is_constraint):
             yield f"{later if index else first:>10}  {formula.text:{width}}   [{formula.name}]"
+            if formula.frozen:
+                yield f"{'':14}{formula.frozen}"
+
+
+def _data(name: str, entry: Data) -> str:
+    cut = f"cut with the input along {entry.along}" if entry.along else "used whole"
+    return f"{name}: {entry.description} ({cut}; {'scaled' if entry.scaled else 'not scaled'})"
 
 
 def _call(scope: Scope, call: Call) -> str:
     arguments = ", ".join(f"{key}: {_brief(value)}" for key, value in call.given.items())
     text = f"{call.component.name}({arguments})" if arguments else call.component.name
+    if call.component is THROUGH:
+        text = _brief(call.given)
     if "stft" in call.component.needs:
         text += f" [{_framing(scope.stft(call))}]"
     return text + (" (refreshed)" if scope.blueprint.graph.refreshed(call) else "")
 
 
 def _brief(value: Any) -> str:
-    if isinstance(value, dict):
+    if isinstance(value, dict) and "of" not in value:
         return f"{next(key for key in value if key != 'stft')}(…)"
+    if isinstance(value, dict):
+        return " → ".join(map(_brief, [value["of"], *value.get("through", ())]))
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_brief, value))}]"
     return f"array {value.shape}" if isinstance(value, np.ndarray) else str(value)
@@ -108,24 +127,51 @@ def _framing(stft: STFT) -> str:
 
 def _terms(scope: Scope, plan: Plan) -> Iterator[str]:
     for name, draft in scope.blueprint.terms.items():
-        if draft.prior:
-            term = plan.assembly.problem.terms[name]
-            yield f"{name}: {' + '.join(draft.of)}"
-            yield from (f"  → {_call(scope, call)}" for call in (*draft.through, draft.prior))
-            how = f"fast ({rewrite})" if (rewrite := plan.rewrite_of(name)) else "literal"
-            yield f"  ‖L‖ ≤ {norm_bound(term.operator):.4g}; by its {term.use}; runs {how}"
+        term = plan.assembly.problem.terms[name]
+        if isinstance(term.prior, SumTo):
+            continue
+        yield f"{name}: {(' + ' if draft.is_plain else ', ').join(draft.of)}"
+        for part in draft.parts:
+            if part.through:
+                yield f"  {part.of} → {' → '.join(_call(scope, call) for call in part.through)}"
+        calls = filter(None, (*draft.through, draft.prior))
+        yield from (f"  → {_call(scope, call)}" for call in calls)
+        use = f"by its {term.use}"
+        if draft.is_constraint:
+            use = "by projection" if term.use == "prox" else f"{use}, so met only in the limit"
+        how = f"fast ({rewrite})" if (rewrite := plan.rewrite_of(name)) else "literal"
+        yield f"  ‖L‖ ≤ {norm_bound(term.operator):.4g}; {use}; runs {how}"
 
 
 def _steps(scope: Scope, plan: Plan) -> Iterator[str]:
-    solver, steps = scope.blueprint.spec.solver, steps_for(scope, plan.assembly.problem)
-    yield f"primal step τ = {steps.primal:.4g}" + ("" if solver.primal_step else " (automatic)")
-    for name, step in steps.dual.items():
-        given = scope.blueprint.terms[name].dual_step or solver.dual_step
-        yield f"dual step σ = {step:.4g} for {name}" + ("" if given else " (automatic)")
-    yield f"relaxation ρ = {steps.relaxation:g}"
+    solver, rule = scope.blueprint.spec.solver, step_rule(scope, plan.assembly.problem)
+    yield f"primal step τ = {rule.first.primal:.4g}" + " (automatic)" * (not solver.primal_step)
+    for name, step in rule.first.dual.items():
+        yield f"dual step σ = {step:.4g} for {name}" + " (automatic)" * (name in rule.free)
+    if rule.adapts:
+        yield "the automatic steps start there, and are balanced as the solve goes"
+    yield f"relaxation ρ = {solver.relaxation:g}"
     rounds = f"{solver.rounds} rounds of " if solver.rounds > 1 else ""
-    early = f", or until the residuals are within {solver.tolerance:g}" if solver.tolerance else ""
-    yield f"{rounds}{solver.iterations} iterations{early}"
+    goals = {"the residuals are": solver.tolerance, "the gap is": solver.gap}
+    early = " and ".join(f"{what} within {limit:g}" for what, limit in goals.items() if limit)
+    yield f"{rounds}{solver.iterations} iterations{early and ', or until '}{early}"
+
+
+def _certificate(scope: Scope, plan: Plan) -> str:
+    """Whether a bound can be had shows on trying it, after a few iterations."""
+    problem = plan.assembly.problem
+    try:
+        found = minimise(problem, step_rule(scope, problem), Goal(3), None, Updates())
+        lower_bound(problem, in_double(found.variables), found.duals, found.steps)
+    except NoBound as reason:
+        return f"no gap: {reason}"
+    except Exception as error:  # a plugin's own, which `check` and `run` report in full
+        return f"no gap: a trial solve fails: {error}"
+    of = " of each round's problem" if scope.blueprint.spec.solver.rounds > 1 else ""
+    sets = [n for n in problem.using("dual") if scope.blueprint.terms[n].is_constraint]
+    return f"the gap bounds the distance from the optimum{of}" + (
+        f", once {' and '.join(sets)} is met" if sets else ""
+    )
 
 
 def _rewrites(scope: Scope, plan: Plan | None) -> Iterator[str]:

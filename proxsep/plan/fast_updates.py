@@ -4,6 +4,7 @@ import functools
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.fft
 
 from proxsep.kernels import frame_norm, pair, spectral
 from proxsep.operators import STFT
@@ -96,6 +97,11 @@ class FrameNormDual(_KernelDual):
         self.kernel = frame_norm.ascend
         self.constants = (_floats(stft.window), stft.hop, stft.lead, _floats(radius))
 
+    @staticmethod
+    def spectra(y: np.ndarray, stft: STFT) -> np.ndarray:
+        """The dual is kept as windowed samples."""
+        return scipy.fft.rfft(y) * stft.bin_scale.astype(np.float32)
+
 
 class FusedDual(_KernelDual):
     def __init__(self, term: Term, y: np.ndarray | None, chain: SpectralChain) -> None:
@@ -127,6 +133,11 @@ class FusedDual(_KernelDual):
         )
         self.kernel = spectral.ascend
         self.constants = (framing(stft), description)
+
+    @staticmethod
+    def spectra(y: np.ndarray, stft: STFT) -> np.ndarray:
+        """The dual is kept as real and imaginary rows."""
+        return y[:, :, 0] + 1j * y[:, :, 1]
 
 
 def _cos_and_sin(advance: np.ndarray) -> list[np.ndarray]:

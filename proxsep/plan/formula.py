@@ -1,15 +1,22 @@
 """A spec's objective as mathematics, in LaTeX and as plain text."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from proxsep.spec.blueprint import Blueprint, TermDraft
-from proxsep.spec.calls import Call, Value
+import numpy as np
+
+from proxsep.spec.blueprint import Blueprint
+from proxsep.spec.calls import THROUGH, Call, Value
+from proxsep.spec.dependencies import nodes
+from proxsep.spec.drafts import PartDraft, TermDraft
+from proxsep.spec.parameters import leaves
 
 _SYMBOLS = {
     r"\frac{1}{2}": "½", r"\|": "‖", r"\odot": "⊙", r"\,": " ", r"\mathcal{F}": "F", "^2": "²",
     "_{2,1}": "₂,₁", "_1": "₁", "_2": "₂", r"\iota": "ι", r"\leq": "≤", r"\geq": "≥", r"\sum": "Σ",
-    r"\cdot": "·", r"\log": "log", r"\alpha": "α", r"\rho": "ρ", r"\in": "∈",
+    r"\cdot": "·", r"\log": "log", r"\alpha": "α", r"\rho": "ρ", r"\in": "∈", "^{*}": "*",
 }  # fmt: skip
 
 
@@ -24,6 +31,8 @@ class Formula:
     is_constraint: bool
     latex: str
     names: tuple[str, ...]
+    frozen: str = ""
+    """What in it is computed from the variables, and so held fixed while a round is solved."""
 
     @property
     def text(self) -> str:
@@ -35,38 +44,92 @@ class Formula:
 
 
 def formulas(blueprint: Blueprint) -> list[Formula]:
-    return [_formula(name, draft) for name, draft in blueprint.terms.items()]
+    found = []
+    for name, draft in blueprint.terms.items():
+        writer = _Writer(blueprint)
+        latex, frozen = writer.term(draft), _frozen(blueprint, draft)
+        found.append(Formula(name, draft.is_constraint, latex, tuple(writer.names), frozen))
+    return found
 
 
-def _formula(name: str, draft: TermDraft) -> Formula:
-    names: list[str] = []
-
-    def slot(text: str) -> str:
-        names.append(text)
-        return f"{{@{len(names) - 1}}}"
-
-    def apply(call: Call, argument: str, compound: bool) -> str:
-        template = call.component.formula or slot(call.component.name) + "(#)"
-        if compound and not re.search(r"[(|]#", template):
-            argument = f"({argument})"
-        if call.given.get("weights") is not None and call.component.formula:
-            template += r"_{w}" if template.endswith((")", "^2")) else r"^{w}"
-        return template.replace("#", argument)
-
-    latex, compound = " + ".join(map(slot, draft.of)), len(draft.of) > 1
-    if draft.minus:
-        latex += f" {'-' if draft.prior else '='} {slot(_label(draft.minus))}"
-        compound = True
-    if draft.prior:
-        for call in (*draft.through, draft.prior):
-            latex, compound = apply(call, latex, compound), False
-    if draft.weight != 1:
-        latex = rf"{slot(format(draft.weight, 'g'))} \cdot {latex}"
-    return Formula(name, draft.path[0] == "constraints", latex, tuple(names))
+class _Text(NamedTuple):
+    latex: str
+    is_sum: bool = False  # and so needs brackets before anything is applied to it
 
 
-def _label(value: Value) -> str:
-    origin = value.origin
-    if isinstance(origin, Call):
-        return origin.component.name
-    return origin if isinstance(origin, str) else format(origin, "g") if origin.ndim == 0 else "b"
+class _Writer:
+    """Writes one formula, and collects the names for its slots."""
+
+    def __init__(self, blueprint: Blueprint) -> None:
+        self.blueprint = blueprint
+        self.names: list[str] = []
+
+    def term(self, draft: TermDraft) -> str:
+        parts = [self._part(part, first=not index) for index, part in enumerate(draft.parts)]
+        text = _Text(" ".join(parts), len(parts) > 1 or draft.parts[0].times != 1)
+        after = [self._value(draft.target)] if draft.target else []
+        after += [self._slot(draft.rival)] if draft.rival else []
+        if draft.minus and (draft.through or after or draft.prior):
+            text = _Text(f"{text.latex} - {self._value(draft.minus)}", True)
+        elif draft.minus:
+            after = [self._value(draft.minus)]
+        text = self._through(draft.through, text)
+        if draft.prior is None:
+            return f"{text.latex} = {' + '.join(after) or 0}"
+        text = _Text(" - ".join([text.latex, *after]), text.is_sum or bool(after))
+        return self._factor(draft.weight) + self._through([draft.prior], text).latex
+
+    def _part(self, part: PartDraft, *, first: bool) -> str:
+        sign = "- " if part.times < 0 else "" if first else "+ "
+        applied = self._through(part.through, _Text(self._slot(part.of)))
+        return sign + self._factor(abs(part.times)) + applied.latex
+
+    def _through(self, calls: Sequence[Call], text: _Text) -> _Text:
+        for call in calls:
+            template = call.component.formula or self._slot(call.component.name) + "(#)"
+            bracket = text.is_sum and not re.search(r"[(|]#", template)
+            if call.given.get("weights") is not None and call.component.formula:
+                template += r"_{w}" if template.endswith((")", "^2")) else r"^{w}"
+            text = _Text(template.replace("#", f"({text.latex})" if bracket else text.latex))
+        return text
+
+    def _value(self, value: Value) -> str:
+        origin = value.origin
+        if isinstance(origin, Call) and origin.component is THROUGH:
+            inner = _Text(self._value(origin.arguments["of"]))
+            return self._through(origin.arguments["through"], inner).latex
+        if isinstance(origin, np.ndarray):
+            return self._slot(format(origin, "g") if origin.ndim == 0 else "b")
+        label = origin.component.name if isinstance(origin, Call) else origin
+        return self._slot(
+            f"{label} (frozen)" if _variables_behind(self.blueprint, value) else label
+        )
+
+    def _factor(self, number: float) -> str:
+        return "" if number == 1 else rf"{self._slot(format(number, 'g'))} \cdot "
+
+    def _slot(self, text: str) -> str:
+        self.names.append(text)
+        return f"{{@{len(self.names) - 1}}}"
+
+
+def _frozen(blueprint: Blueprint, draft: TermDraft) -> str:
+    values = [(str(value.path[-1]), value) for value in (draft.minus, draft.target) if value]
+    values += [
+        (f"{key} of {call.component.name}", value)
+        for call in draft.calls
+        for (key, *_), value in leaves(call.arguments or {"": None})
+        if isinstance(value, Value)
+    ]
+    found = {
+        f"{key}, from {' and '.join(variables)}": None
+        for key, value in values
+        if (variables := _variables_behind(blueprint, value))
+    }
+    when = "for each round" if blueprint.spec.solver.rounds > 1 else "at the start"
+    return f"frozen {when}: {'; '.join(found)}" if found else ""
+
+
+def _variables_behind(blueprint: Blueprint, value: Value) -> list[str]:
+    sources = set(nodes(value)).union(*map(blueprint.graph.upstream, nodes(value)))
+    return [name for name in blueprint.starts if name in sources]

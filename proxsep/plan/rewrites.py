@@ -1,11 +1,13 @@
 """The rewrites of the fast plan. Each matches the structure of a problem, never a name."""
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
 from proxsep.errors import UsageError, suggest
+from proxsep.kernels.compiling import can_compile
 from proxsep.kernels.frames import has_kernel
 from proxsep.operators import STFT, FrequencyDifference, TimeDifference, Weighting
 from proxsep.operators.phase import PhaseCorrectedSTFT
@@ -32,7 +34,7 @@ def chosen_rewrites(plan: str, without: Collection[str]) -> frozenset[str]:
     for name in (without := [without] if isinstance(without, str) else without):
         if name not in REWRITES:
             raise UsageError(f"there is no rewrite '{name}'. {suggest(name, REWRITES)}")
-    if plan == "literal" or "single_precision" in without:
+    if plan == "literal" or "single_precision" in without or not can_compile():
         return frozenset()
     return frozenset(REWRITES) - set(without)
 
@@ -50,8 +52,18 @@ class Plan(Updates):
     def dual(self, name: str, term: Term, y: np.ndarray | None) -> Dual:
         rewrite, chain = self.rewrite_of(name), self._spectral_chain(name)
         if rewrite is None or chain is None:
-            return Dual(term, y)
+            # A round may select other entries than the last, and its dual then starts afresh.
+            fits = y is not None and y.size == math.prod(self.assembly.chains[name].shape)
+            return Dual(term, y if fits else None)
         return (FrameNormDual if rewrite == "frame_norm" else FusedDual)(term, y, chain)
+
+    def as_written(self, name: str, y: np.ndarray | None) -> np.ndarray | None:
+        rewrite, chain = self.rewrite_of(name), self._spectral_chain(name)
+        if y is None or rewrite is None or chain is None:
+            return y
+        spectra = (FrameNormDual if rewrite == "frame_norm" else FusedDual).spectra(y, chain.stft)
+        first = self.assembly.chains[name].steps[0]
+        return (spectra * first.correction if first is not chain.stft else spectra).ravel()
 
     def eliminates(self) -> bool:
         problem = self.assembly.problem
@@ -67,6 +79,8 @@ class Plan(Updates):
         term, chain = self.assembly.problem.terms[name], self._spectral_chain(name)
         # Exact types, since a subclass may have changed the mathematics.
         if chain is None or term.use != "dual" or type(term.prior) not in (L1, L21, HalfSquaredL2):
+            return None
+        if term.target is not None:
             return None
         # A Python object may read the same entries in another shape, and kernels check no bounds.
         shape = term.prior.groups.shape if isinstance(term.prior, L21) else term.prior.shape
@@ -89,7 +103,9 @@ class Plan(Updates):
         A phase correction E drops out, because these priors see only moduli, and
         |E[t+1]·X[t+1] − E[t]·X[t]| = |exp(−j·advance[t])·X[t+1] − X[t]|.
         """
-        first, *rest = self.assembly.chains[name] or [None]
+        if not self.assembly.chains[name].steps:
+            return None
+        first, *rest = self.assembly.chains[name].steps
         corrected = isinstance(first, PhaseCorrectedSTFT) and type(first).__module__.startswith(
             "proxsep."
         )

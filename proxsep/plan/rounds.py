@@ -1,68 +1,94 @@
 """Solve a spec's problem, round by round."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from proxsep.operators.phase import PhaseCorrectedSTFT
 from proxsep.plan.assemble import assemble
-from proxsep.plan.caveats import warn_of_priors
+from proxsep.plan.caveats import unmet_constraints, warn_of_priors
 from proxsep.plan.rewrites import Plan
 from proxsep.plan.scope import Scope
 from proxsep.priors import SumTo
+from proxsep.proof import Certificate
 from proxsep.result import Convergence
-from proxsep.solver import Problem, Solution, solve
-from proxsep.solver.condat_vu import Callback
-from proxsep.solver.steps import StepError, Steps, choose_steps
+from proxsep.solver import Problem, Solution
+from proxsep.solver.certificate import certify
+from proxsep.solver.condat_vu import minimise
+from proxsep.solver.multipliers import Duals
+from proxsep.solver.steps import StepError, StepRule, Steps
+from proxsep.solver.stopping import Callback, Goal
 from proxsep.spec.dependencies import nodes
+
+
+@dataclass
+class LastRound:
+    """The end of a solve. It holds no weights or estimates: whoever asks has them made again."""
+
+    convergence: Convergence
+    caveats: list[str]
+    """Warnings of what it has not reached."""
+    start: Scope
+    variables: dict[str, np.ndarray]
+    kept_duals: Duals
+
+    @cached_property
+    def plan(self) -> Plan:
+        return Plan(assemble(self.start), self.start.setting.rewrites)
+
+    def duals(self) -> Duals:
+        return {name: self.plan.as_written(name, y) for name, y in self.kept_duals.items()}
+
+    def certificate(self) -> Certificate:
+        return self.convergence._proof.known or certify(
+            self.plan.assembly.problem, self.variables, self.duals(), self.convergence.steps
+        )
 
 
 def solve_rounds(
     scope: Scope, *, callback: Callback | None, record: int, chunked: bool
-) -> Convergence | None:
+) -> LastRound | None:
     """Leave the solution in `scope`. A spec without terms has nothing to solve."""
     settings = scope.blueprint.spec.solver
+    goal = Goal(settings.iterations, settings.tolerance, settings.gap, callback, record)
     _check_outputs(scope)
-    solution = None
+    if not scope.blueprint.terms:
+        return None
+    solution: Solution | None = None
     lengths = []
-    for _ in range(settings.rounds if scope.blueprint.terms else 0):
-        plan = Plan(assemble(scope), scope.setting.rewrites)
+    while True:
+        plan, start = Plan(assemble(scope), scope.setting.rewrites), scope.bare_copy()
         problem = plan.assembly.problem
         if solution is None:
-            warn_of_priors(scope.blueprint, plan.assembly, chunked=chunked)
+            warn_of_priors(scope, plan.assembly, chunked=chunked)
             _meet_sums(problem)
-        steps = steps_for(scope, problem)
-        for name, step in steps.dual.items():
-            problem.terms[name] = replace(problem.terms[name], dual_step=step)
-        solution = solve(
-            problem,
-            iterations=settings.iterations,
-            tolerance=settings.tolerance,
-            primal_step=steps.primal,
-            relaxation=steps.relaxation,
-            warm_start=solution and _turn_duals(plan, solution, back=False),
-            callback=callback,
-            record=record,
-            _updates=plan,
-        )
+        warm_start = solution and _turn_duals(plan, solution, back=False)
+        solution = minimise(problem, step_rule(scope, problem), goal, warm_start, plan)
         lengths.append(solution.iterations)
         scope.update(solution.variables)
+        if solution.stopped == "callback" or len(lengths) == settings.rounds:
+            break
         solution = _turn_duals(plan, solution, back=True)
         del plan, problem  # their weights are as large as the next round's
-        if solution.stopped == "callback":
-            break
-    if solution is None:
-        return None
-    return Convergence(tuple(lengths), solution.stopped, solution.steps, solution.history)
+    stopped, caveats = solution.stopped, list(solution._caveats)
+    if stopped != "callback":
+        caveats += unmet_constraints(scope.blueprint, problem, solution.variables)
+    found = Convergence(tuple(lengths), stopped, solution.steps, solution.history, solution._proof)
+    return LastRound(found, caveats, start, solution.variables, solution.duals)
 
 
-def steps_for(scope: Scope, problem: Problem) -> Steps:
+def step_rule(scope: Scope, problem: Problem) -> StepRule:
     settings = scope.blueprint.spec.solver
     try:
-        return choose_steps(problem, settings.primal_step, settings.dual_step, settings.relaxation)
+        return StepRule(problem, settings.primal_step, settings.dual_step, settings.relaxation)
     except StepError as error:
         section = ("terms", error.term) if error.term else ("solver",)
         raise scope.blueprint.places.error((*section, error.setting), str(error)) from None
+
+
+def steps_for(scope: Scope, problem: Problem) -> Steps:
+    return step_rule(scope, problem).first
 
 
 def _check_outputs(scope: Scope) -> None:
@@ -77,7 +103,7 @@ def _meet_sums(problem: Problem) -> None:
     for term in problem.terms.values():
         if isinstance(term.prior, SumTo):
             flat = {name: problem.start[name].ravel() for name in term.of}
-            for name, part in term.split(term.prox(term.gather(flat), 1.0), flat).items():
+            for name, part in term.prox_of_whole(flat, 1.0).items():
                 problem.start[name] = part.reshape(problem.start[name].shape)
 
 
@@ -87,12 +113,17 @@ def _turn_duals(plan: Plan, solution: Solution, *, back: bool) -> Solution:
     E is a running product, so a small change of frequency turns its later entries anywhere.
     Fused terms never form E, and their duals need no turning.
     """
-    duals = dict(solution.duals)
-    for name, y in duals.items():
-        first = next(iter(plan.assembly.chains[name]), None)
-        if not isinstance(first, PhaseCorrectedSTFT) or plan.rewrite_of(name):
-            continue
-        if y is not None and np.iscomplexobj(y) and y.size == first.shape[0]:
-            turn = first.correction.ravel()
-            duals[name] = y * (turn.conj() if back else turn)
-    return replace(solution, duals=duals)
+
+    def turned(duals: Duals) -> dict[str, np.ndarray | None]:
+        found = dict(duals)
+        for name, y in duals.items():
+            first = next(iter(plan.assembly.chains[name].steps), None)
+            if not isinstance(first, PhaseCorrectedSTFT) or plan.rewrite_of(name):
+                continue
+            if y is not None and np.iscomplexobj(y) and y.size == first.shape[0]:
+                turn = first.correction.ravel()
+                found[name] = y * (turn.conj() if back else turn)
+        return found
+
+    marks = solution._balance and replace(solution._balance, duals=turned(solution._balance.duals))
+    return replace(solution, duals=turned(solution.duals), _balance=marks)

@@ -1,6 +1,7 @@
 """The values that a spec's names have for one stretch of audio."""
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,12 +11,21 @@ from proxsep.arguments import Amount, check_weights
 from proxsep.errors import ProxsepError, SolveError, SpecError, UsageError
 from proxsep.operators import STFT
 from proxsep.operators.base import check_fits, in_precision_of
+from proxsep.plan import side_data
+from proxsep.plan.chains import Chain
 from proxsep.plan.compiled_stft import stft_class
 from proxsep.spec import limits
 from proxsep.spec.blueprint import Blueprint
-from proxsep.spec.calls import Call, Value
+from proxsep.spec.calls import THROUGH, Call, Value
 from proxsep.spec.framing import frame_settings
 from proxsep.spec.places import dotted
+
+# Advice for a signal in the place of a spectrogram or the reverse, by key and number of axes.
+_MEANT: dict[tuple[str | int, int, int], str] = {
+    ("target", 2, 3): " A target comes after the operators; `minus` comes before them.",
+    ("minus", 3, 2): " `minus` comes before the operators; a `target` comes after them.",
+    ("target", 3, 2): " For a variable that is a spectrogram, give it a key `stft`.",
+}
 
 
 @dataclass(frozen=True)
@@ -29,6 +39,7 @@ class Setting:
     rewrites: frozenset[str]
     excerpt_start: int = 0  # in samples of the file
     pooled: dict[Call, Any] = field(default_factory=dict)
+    data: Mapping[str, np.ndarray] = field(default_factory=dict)  # whole, as it was given
 
 
 class Scope:
@@ -41,6 +52,7 @@ class Scope:
         self.blueprint, self.setting, self.start = blueprint, setting, start
         self.signals = {name: _scaled(signal, setting) for name, signal in audio.items()}
         self.input = self.signals["input"]
+        self.data: dict[str, np.ndarray] = {}
         self._variables: dict[str, np.ndarray] = {}
         self._estimates = dict(setting.pooled)
 
@@ -50,13 +62,19 @@ class Scope:
             start = self.value(written := self.blueprint.starts[name])
             if not np.isfinite(start).all():
                 raise self.blueprint.places.error(written.path, "a start must be finite.")
-            self._variables[name] = start if start.ndim else np.full(self.input.shape, start)
+            self._variables[name] = self._laid_out(name, start)
         return self._variables[name]
 
     def update(self, variables: dict[str, np.ndarray]) -> None:
         self._variables = variables
         stale = self.blueprint.graph.refreshed
         self._estimates = {call: v for call, v in self._estimates.items() if not stale(call)}
+
+    def bare_copy(self) -> "Scope":
+        """The same audio and variables, without the estimates, which can be computed again."""
+        other = copy.copy(self)
+        other._variables, other._estimates = dict(self._variables), dict(self.setting.pooled)
+        return other
 
     def value(self, value: Value) -> np.ndarray:
         origin = value.origin
@@ -85,8 +103,12 @@ class Scope:
         try:
             check_fits(str(value.path[-1]), array, shape)
         except UsageError as error:
-            raise self.blueprint.places.error(value.path, str(error)) from None
+            hint = _MEANT.get((value.path[-1], array.ndim, len(shape)), "")
+            raise self.blueprint.places.error(value.path, f"{error}{hint}") from None
         return np.broadcast_to(array, shape)
+
+    def chain(self, start: Chain, calls: Sequence[Call]) -> Chain:
+        return start.through(calls, self.build, self.blueprint.places)
 
     def estimate(self, call: Call, *, keep: bool = True) -> Any:
         if call in self._estimates:
@@ -104,6 +126,8 @@ class Scope:
     def build(self, call: Call, shape: tuple[int, ...], dtype: np.dtype) -> Any:
         """Call a component, for a prior or operator on data of this shape and dtype."""
         arguments = {name: self._resolve(given, call) for name, given in call.arguments.items()}
+        if call.component is THROUGH:
+            return self._through(**arguments)
         provided = {
             "shape": shape,
             "dtype": dtype,
@@ -114,7 +138,7 @@ class Scope:
         for name in call.component.needs:
             arguments[name] = self.stft(call) if name == "stft" else provided[name]
         try:
-            return call.component.build(**arguments)
+            return call.component(arguments)
         except SpecError:
             raise
         except ValueError as error:
@@ -131,7 +155,44 @@ class Scope:
             self.input.shape, rate=rate, offset=self.start, dtype=self.input.dtype, **settings
         )
 
+    def _laid_out(self, name: str, start: np.ndarray) -> np.ndarray:
+        """One number fills the variable, and a signal starts a spectrogram with its STFT."""
+        if name not in self.blueprint.frames:
+            return start if start.ndim else np.full(self.input.shape, start)
+        stft = self.stft(self.blueprint.frames[name])
+        if not start.ndim:
+            return np.full(stft.dimsd, start, stft.dtype)
+        if start.shape == stft.dims and np.isrealobj(start):
+            return stft.apply(start)
+        return start.astype(stft.dtype) if name in self.blueprint.synthesised else start
+
+    def _through(self, of: np.ndarray, through: list[Call]) -> np.ndarray:
+        of = np.atleast_2d(of)
+        chain, flat = self.chain(Chain(of.shape, of.dtype), through), of.ravel()
+        for step in chain.steps:
+            flat = step.matvec(flat)
+        return flat.reshape(chain.shape)
+
+    def _side_data(self, name: str) -> np.ndarray:
+        entry, array, setting = self.blueprint.data[name], self.setting.data[name], self.setting
+        first = setting.excerpt_start + self.start
+        try:
+            if entry.along == "samples":
+                count = self.input.shape[-1]
+                array = side_data.along_samples(array, first, count, setting.total_samples)
+            elif entry.along == "frames":
+                stft = self.stft(self.blueprint.frames[name])
+                array = side_data.along_frames(array, stft, first, setting.total_samples)
+        except UsageError as error:
+            raise self.blueprint.places.error(("data", name), str(error)) from None
+        scaled = array * np.float64(setting.gain) if entry.scaled else array
+        return in_precision_of(self.input, scaled)
+
     def _named(self, name: str) -> Any:
+        if name in self.blueprint.data:
+            if name not in self.data:
+                self.data[name] = self._side_data(name)
+            return self.data[name]
         if name in self.signals:
             return self.signals[name]
         if name in self.blueprint.starts:

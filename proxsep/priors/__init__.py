@@ -1,13 +1,15 @@
 """Priors: pyproximal operators that are right for complex input, and say what they are."""
 
+from proxsep.priors import overlapping as overlapping
 from proxsep.priors.base import Prior
 from proxsep.priors.coupling import SumTo
+from proxsep.priors.denoiser import PlugAndPlay
 from proxsep.priors.entrywise import L1, HalfSquaredL2, Huber
 from proxsep.priors.grouped import L21, SparseGroup
-from proxsep.priors.indicators import Agreement, Box, L2Ball
+from proxsep.priors.indicators import Agreement, Box, L1Ball, L2Ball, LinfBall, NonNegative
 from proxsep.priors.norms import L2, Nuclear
 
 __all__ = [
-    "L1", "L2", "L21", "Agreement", "Box", "HalfSquaredL2", "Huber", "L2Ball", "Nuclear", "Prior",
-    "SparseGroup", "SumTo",
+    "L1", "L2", "L21", "Agreement", "Box", "HalfSquaredL2", "Huber", "L1Ball", "L2Ball", "LinfBall",
+    "NonNegative", "Nuclear", "PlugAndPlay", "Prior", "SparseGroup", "SumTo",
 ]  # fmt: skip

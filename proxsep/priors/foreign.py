@@ -2,16 +2,18 @@
 
 import inspect
 from types import UnionType
-from typing import Any, NamedTuple, Union, get_args, get_origin
+from typing import Annotated, Any, NamedTuple, Union, get_args, get_origin
 
 import numpy as np
 import pyproximal
+from pydantic import Field
 
 from proxsep.arguments import Array
 from proxsep.errors import UsageError, suggest
 from proxsep.registry import Component
 
 PREFIX = "pyproximal."
+_INNER_ITERATIONS = 100_000
 
 _CONVEX = {
     "AffineSet", "Box", "Euclidean", "EuclideanBall", "HalfSpace", "Hankel", "Huber",
@@ -46,6 +48,12 @@ def traits(prior: pyproximal.ProxOperator) -> Traits:
     )
 
 
+def is_non_negative(prior: pyproximal.ProxOperator) -> bool:
+    """Whether it is one of pyproximal's convex functions that never go below zero."""
+    own = type(prior).__module__.startswith(PREFIX) and type(prior).__name__ in _CONVEX
+    return own and type(prior) is not pyproximal.Quadratic and getattr(prior, "q", None) is None
+
+
 class Nuclear(pyproximal.Nuclear):
     """pyproximal's value forms a matrix of columns × columns, too large for a signal."""
 
@@ -65,6 +73,8 @@ def component(name: str) -> Component:
     for parameter in (p for p in parameters if p.kind is p.POSITIONAL_OR_KEYWORD):
         default = ... if parameter.default is parameter.empty else parameter.default
         if kind := _written_as(parameter.annotation):
+            if kind is int and "iter" in parameter.name:
+                kind = Annotated[int, Field(le=_INNER_ITERATIONS)]
             arguments[parameter.name] = (kind | None if default is None else kind), default
         elif default is ...:
             raise UsageError(

@@ -42,15 +42,15 @@ class L21(Prior):
         self.local = group != "bin"
 
     def __call__(self, x: np.ndarray) -> float:
-        return float(np.sum(self.weights * self._norms(x), dtype=np.float64))
+        return float(np.sum(self.weights * self.norms(x), dtype=np.float64))
 
     def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
-        norms = self._norms(x)
+        norms = self.norms(x)
         kept = np.maximum(norms - float(tau) * in_precision_of(x, self.weights), 0)
         shrink = kept / np.maximum(norms, np.finfo(norms.dtype).tiny)
         return x * self.groups.spread(shrink).reshape(x.shape)
 
-    def _norms(self, x: np.ndarray) -> np.ndarray:
+    def norms(self, x: np.ndarray) -> np.ndarray:
         return np.sqrt(self.groups.sum(np.abs(x) ** 2))
 
 

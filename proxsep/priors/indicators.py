@@ -48,6 +48,52 @@ class Box(Indicator):
         return box.prox(x.reshape(self.shape), tau).reshape(x.shape)
 
 
+@register("prior", formula=r"\iota_{\geq 0}(#)")
+class NonNegative(Box):
+    """x ≥ 0, entry by entry."""
+
+    def __init__(self, shape: int | Shape) -> None:
+        super().__init__(shape, lower=0.0)
+
+
+@register("prior", "linf_ball", formula=r"\iota_{\mathrm{max}}(#)")
+class LinfBall(Indicator):
+    """|x| ≤ radius, entry by entry. Each entry may have a radius of its own."""
+
+    supports_complex = True
+
+    def __init__(self, shape: int | Shape, *, radius: Weights) -> None:
+        super().__init__(shape, radius=radius)
+        check_weights(radius)
+        self.radius = radius
+
+    def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
+        entries, radius = x.reshape(self.shape), in_precision_of(x, self.radius)
+        size = np.abs(entries)
+        shrink = np.divide(radius, size, out=np.ones_like(size), where=size > radius)
+        return (entries * shrink).reshape(x.shape)
+
+
+@register("prior", "l1_ball", formula=r"\iota_{\mathrm{sum}}(#)")
+class L1Ball(Indicator):
+    """Σ |x| ≤ radius, over all entries together."""
+
+    # pyproximal.L1Ball finds its threshold only to an absolute tolerance. Sorting finds it exactly.
+
+    supports_complex, local = True, False
+
+    def __init__(self, shape: int | Shape, *, radius: Weights) -> None:
+        super().__init__(shape)
+        self.radius = _one_radius(radius)
+
+    def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
+        """Soft thresholding, at the level that brings the sum down to the radius."""
+        largest = np.sort(np.abs(x), axis=None)[::-1]
+        excess = np.cumsum(largest, dtype=np.float64) - self.radius
+        level = float(np.max(excess / np.arange(1, x.size + 1)))
+        return pyproximal.L1().prox(x, level) if level > 0 else x.copy()
+
+
 @register("prior", "l2_ball", formula=r"\iota_{\mathrm{ball}}(#)")
 class L2Ball(Indicator):
     """‖x − center‖ ≤ radius, over all entries together."""
@@ -56,10 +102,7 @@ class L2Ball(Indicator):
 
     def __init__(self, shape: int | Shape, *, radius: Weights, center: Array | float = 0.0) -> None:
         super().__init__(shape, center=center)
-        check_weights(radius)
-        if np.size(radius) != 1:
-            raise UsageError("'radius' must be one number.")
-        self.radius, self.center = float(np.max(radius)), center
+        self.radius, self.center = _one_radius(radius), center
 
     def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
         center = in_precision_of(x, self.center)
@@ -83,3 +126,10 @@ class Agreement(Indicator):
     def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
         agreed = np.where(self.where, in_precision_of(x, self.to), x.reshape(self.shape))
         return agreed.reshape(x.shape)
+
+
+def _one_radius(radius: np.ndarray | float) -> float:
+    check_weights(radius)
+    if np.size(radius) != 1:
+        raise UsageError("'radius' must be one number.")
+    return float(np.max(radius))

@@ -21,6 +21,8 @@ _COLOURS = ("#3d8bd9", "#e8772e", "#2fa37c", "#c561b5", "#b89b1e", "#dc4c5a", "#
 _MOST_POINTS = 2000
 _MOST_BOUNDARIES = 50
 _ENDINGS = {"tolerance": ", until the residuals were within the tolerance",
+            "gap": ", until the gap was proven",
+            "inexact": ", until it stuck on an inexact prox",
             "callback": ", until the callback stopped it"}  # fmt: skip
 
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from proxsep.errors import UsageError
+from proxsep.proof import Proof
 from proxsep.result import Result
 
 MAX_SECONDS = 30.0
@@ -22,7 +23,10 @@ def excerpt(result: Result, seconds: float) -> Result:
     """The middle `seconds` of a result, copied so that the rest can be freed."""
     kept = middle(result.input.shape[-1], result.rate, seconds)
     outputs = {name: signal[..., kept].copy() for name, signal in result.items()}
-    return replace(result, input=result.input[..., kept].copy(), outputs=outputs)
+    solve = result.convergence
+    solve = solve and replace(solve, _proof=Proof(solve._proof.known))
+    audio = result.input[..., kept].copy()
+    return replace(result, input=audio, outputs=outputs, convergence=solve, kept={})
 
 
 def clock(seconds: float) -> str:

@@ -47,7 +47,8 @@ def _lines(found: list[Formula]) -> Iterator[Html]:
     for is_constraint, first, later in ((False, "minimise", "+"), (True, "subject to", "and")):
         for index, formula in enumerate(f for f in found if f.is_constraint == is_constraint):
             yield tag("span", later if index else first, class_="ps-lead")
-            yield tag("div", typeset(formula), class_="ps-formula")
+            frozen = note(formula.frozen) if formula.frozen else None
+            yield tag("div", typeset(formula), frozen, class_="ps-formula")
             yield tag("span", formula.name, class_="ps-term")
 
 

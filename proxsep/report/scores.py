@@ -12,6 +12,7 @@ _MEANINGS = {
     "SIR": "leakage from the other stems",
     "SAR": "artefacts",
     "SNR": "the plain difference from the true stem",
+    "MID": "the same in each octave from 354 to 5657 Hz, averaged",
 }
 
 

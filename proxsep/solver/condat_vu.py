@@ -6,18 +6,29 @@ proximable and linear composite terms" (2013); B. C. Vũ found it independently 
 
 import copy
 import math
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from proxsep.errors import UsageError
+from proxsep.errors import ProxsepWarning, UsageError
+from proxsep.proof import Certificate, Proof
+from proxsep.solver.balance import Balance
 from proxsep.solver.blame import naming, not_finite
-from proxsep.solver.problem import Problem, like
-from proxsep.solver.solution import History, Iterate, Solution, Stopped
-from proxsep.solver.steps import Steps, choose_steps
+from proxsep.solver.certificate import certify
+from proxsep.solver.multipliers import Duals, inexact_terms
+from proxsep.solver.problem import Problem, Vectors, like
+from proxsep.solver.solution import History, Solution
+from proxsep.solver.steps import StepRule
+from proxsep.solver.stopping import Callback, Goal, Watch
 from proxsep.solver.updates import Dual, Primal, Updates
 
-Callback = Callable[[Iterate], bool | None]
+_INEXACT = (
+    "{}: its prox is not exact, so the solve can settle away from the optimum, however small its "
+    "residuals. Give the prior more inner iterations, or write it as an operator under an exact "
+    "prior: total variation is l1 of a time_difference."
+)
 
 
 def solve(
@@ -25,18 +36,19 @@ def solve(
     *,
     iterations: int = 100,
     tolerance: float | None = None,
+    gap: float | None = None,
     primal_step: float | None = None,
     dual_step: float | None = None,
     relaxation: float = 1.0,
     warm_start: Solution | None = None,
     callback: Callback | None = None,
     record: int = 0,
-    _updates: Updates | None = None,
 ) -> Solution:
     """Minimise a `Problem` by the Condat-Vũ method.
 
-    It stops after `iterations`, when both residuals are within `tolerance`, or when `callback`
-    returns True. Steps that are not given are chosen; `dual_step` serves the terms that have
+    It stops after `iterations`, when `callback` returns True, or when both residuals are within
+    `tolerance` and the objective is proven to be within the fraction `gap` of the optimum, as far
+    as those are given. Steps that are not given are chosen; `dual_step` serves the terms that have
     none of their own. `warm_start` goes on from an earlier solution. With `record=n`, the value
     of each term goes into the history at every n-th iteration.
 
@@ -47,69 +59,76 @@ def solve(
     >>> solve(Problem(np.zeros(2), [fit, sparse]), tolerance=1e-9).x.round(6).tolist()
     [2.0, 0.0]
     """
-    if iterations < 0 or record < 0 or (tolerance is not None and not tolerance > 0):
-        raise UsageError("iterations and record must be 0 or more, and tolerance above 0.")
+    goal = Goal(iterations, tolerance, gap, callback, record)
     if dual_step is not None and all(t.dual_step for t in problem.using("dual").values()):
         raise UsageError("dual_step would have no effect: no dual term lacks a step of its own.")
-    steps = choose_steps(problem, primal_step, dual_step, relaxation)
-    start = warm_start._relaxed if warm_start else problem.start
-    if {n: a.size for n, a in start.items()} != {n: a.size for n, a in problem.start.items()}:
-        raise UsageError("warm_start comes from a problem with other variables.")
-    x = {name: like(array, start[name]).flatten() for name, array in problem.start.items()}
-    y = warm_start.duals if warm_start else {}
-    updates = _updates or Updates()
-    primal = updates.primal(problem, x)
-    duals = {name: updates.dual(name, problem.terms[name], y.get(name)) for name in steps.dual}
-    history = copy.deepcopy(warm_start.history) if warm_start else History()
-    return iterate(problem, primal, duals, steps, history, iterations, tolerance, callback, record)
+    rule = StepRule(problem, primal_step, dual_step, relaxation)
+    found = minimise(problem, rule, goal, warm_start, Updates())
+    for message in found._caveats:
+        warnings.warn(message, ProxsepWarning, stacklevel=2)
+    proof = found._proof.known or (
+        lambda: certify(problem, found.variables, found.duals, found.steps)
+    )
+    return replace(found, _proof=Proof(proof))
 
 
 @np.errstate(over="ignore", invalid="ignore")  # reported by term, through `not_finite`
-def iterate(
-    problem: Problem,
-    primal: Primal,
-    duals: Mapping[str, Dual],
-    steps: Steps,
-    history: History,
-    iterations: int,
-    tolerance: float | None,
-    callback: Callback | None,
-    record: int,
-) -> Solution:
-    def variables() -> dict[str, np.ndarray]:
-        return {n: x.reshape(problem.start[n].shape).copy() for n, x in primal.solution().items()}
-
+def iterate(primal: Primal, duals: Mapping[str, Dual], balance: Balance, watch: Watch) -> None:
     for dual in duals.values():
         dual.add_pull(primal.pull)
-    stopped: Stopped = "iterations"
-    done = 0
-    while done < iterations and stopped == "iterations":
+    while watch.running:
+        steps = balance.next_steps(primal, duals)
         primal_move = primal.descend(steps.primal, steps.relaxation)
         if not math.isfinite(primal_move):
             raise not_finite(primal.culprit(duals))
-        dual_move = 0.0
+        dual_residual = 0.0
         for name, dual in duals.items():
             with naming(name):
                 move = dual.ascend(primal.ahead, steps.dual[name], steps.relaxation, primal.pull)
             if not math.isfinite(move):
                 raise not_finite(name)
-            dual_move = math.hypot(dual_move, math.sqrt(move) / steps.dual[name])
-
-        done += 1
-        history._add_residuals(math.sqrt(primal_move) / steps.primal, dual_move)
-        count = len(history.primal_residual)
-        now = Iterate(count, history.primal_residual[-1], history.dual_residual[-1], variables)
-        if record and (count - 1) % record == 0:
-            history._add_objective(problem.objective(primal.solution()))
-        if callback and _is_true(callback(now)):
-            stopped = "callback"
-        elif tolerance and max(now.primal_residual, now.dual_residual) <= tolerance:
-            stopped = "tolerance"
-
-    ys = {name: dual.y for name, dual in duals.items()}
-    return Solution(variables(), done, stopped, steps, history, ys, primal.state())
+            dual_residual = math.hypot(dual_residual, math.sqrt(move) / steps.dual[name])
+        watch.after_iteration(steps, math.sqrt(primal_move) / steps.primal, dual_residual)
 
 
-def _is_true(answer: object) -> bool:
-    """Not just truthy: a callback that prints or plots may return anything."""
-    return answer is True or answer is np.True_
+def minimise(
+    problem: Problem, rule: StepRule, goal: Goal, warm_start: Solution | None, updates: Updates
+) -> Solution:
+    """Set `iterate` up, run it, and collect what it leaves."""
+    balance = Balance(rule, warm_start._balance if warm_start else None)
+    start = warm_start._relaxed if warm_start else problem.start
+    if {n: a.size for n, a in start.items()} != {n: a.size for n, a in problem.start.items()}:
+        raise UsageError("warm_start comes from a problem with other variables.")
+    x = {name: like(array, start[name]).flatten() for name, array in problem.start.items()}
+    y = warm_start.duals if warm_start else {}
+    primal = updates.primal(problem, x)
+    duals = {name: updates.dual(name, t, y.get(name)) for name, t in problem.using("dual").items()}
+    history = copy.deepcopy(warm_start.history) if warm_start else History()
+
+    def variables() -> Vectors:
+        return {n: x.reshape(problem.start[n].shape).copy() for n, x in primal.solution().items()}
+
+    def written() -> Duals:
+        return {name: updates.as_written(name, dual.y) for name, dual in duals.items()}
+
+    def certificate() -> Certificate:
+        return certify(problem, primal.solution(), written(), balance.steps)
+
+    watch = Watch(goal, history, problem, variables, certificate)
+    iterate(primal, duals, balance, watch)
+    stopped, proof = watch.stopped, watch.prove() if goal.gap else None
+    inexact = inexact_terms(problem, primal.solution(), written, balance.steps)
+    caveats = (*map(_INEXACT.format, inexact), *goal.shortfalls(stopped, history, proof))
+    stopped = "inexact" if inexact and stopped == "tolerance" else stopped
+    return Solution(
+        variables(),
+        watch.done,
+        stopped,
+        balance.steps,
+        history,
+        duals={name: dual.y for name, dual in duals.items()},
+        _relaxed=primal.state(),
+        _balance=balance.progress,
+        _proof=Proof(proof),
+        _caveats=caveats,
+    )

@@ -10,14 +10,17 @@ import pylops
 import pyproximal
 
 from proxsep.errors import UsageError, suggest
+from proxsep.solver.norms import norm_bound
 
 Vectors = dict[str, np.ndarray]
 """A flat array for each variable."""
 
+_NO_STEP = 1e-12  # with a step this small, any prox projects onto where its function is finite
+
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """weight · prior(operator(x − offset)).
+    """weight · prior(operator(x − offset) − target).
 
     x is the variable named in `of`, or those variables laid end to end; by default, all of them.
     `use` says which part of the method handles the term:
@@ -25,7 +28,8 @@ class Term:
     - "dual": it is an hᵢ, with a dual variable and a `dual_step` (σᵢ) of its own.
     - "gradient": it is part of f. The prior needs `grad`, and a `lipschitz` constant, which is
       worked out for pyproximal's L2 and Quadratic.
-    - "prox": it is part of g, so a constraint holds exactly. It can have no operator.
+    - "prox": it is part of g, so a constraint holds exactly. An operator must be a tight frame,
+      L·L* = c·I, and give c as its `frame_bound`.
     """
 
     prior: pyproximal.ProxOperator
@@ -34,14 +38,14 @@ class Term:
     of: str | Sequence[str] = ()
     weight: float = 1.0
     offset: np.ndarray | None = None
+    target: np.ndarray | None = None
     use: Literal["dual", "gradient", "prox"] = "dual"
     dual_step: float | None = None
 
     def gather(self, x: Vectors) -> np.ndarray:
         """x − offset."""
         parts = [x[name] for name in self.of]
-        joined = parts[0] if len(parts) == 1 else np.concatenate(parts)
-        return joined if self.offset is None else joined - like(joined, self.offset.ravel())
+        return _less(parts[0] if len(parts) == 1 else np.concatenate(parts), self.offset)
 
     def split(self, joined: np.ndarray, x: Vectors) -> Vectors:
         """Cut an array into the term's variables, with their sizes and dtypes."""
@@ -49,13 +53,17 @@ class Term:
         return {name: like(x[name], part) for name, part in zip(self.of, parts, strict=True)}
 
     def forward(self, x: Vectors) -> np.ndarray:
-        """L(x − offset), in the precision of x."""
-        joined = self.gather(x)
-        if self.operator is None:
-            return joined
-        image = self.operator.matvec(joined)
-        kind = np.complex64 if np.iscomplexobj(image) else np.float32
-        return image.astype(np.result_type(joined.real, kind), copy=False)
+        """L(x − offset) − target, in the precision of x."""
+        image = joined = self.gather(x)
+        if self.operator is not None:
+            image = self.operator.matvec(joined)
+            kind = np.complex64 if np.iscomplexobj(image) else np.float32
+            image = image.astype(np.result_type(joined.real, kind), copy=False)
+        return _less(image, self.target)
+
+    def linear(self, x: Vectors) -> np.ndarray:
+        """Lx."""
+        return replace(self, offset=None, target=None).forward(x)
 
     def add_adjoint(self, y: np.ndarray, pull: Vectors) -> None:
         """pull += L*y."""
@@ -79,11 +87,57 @@ class Term:
             )
         return like(z, nearest).ravel()
 
-    def value(self, x: Vectors) -> float:
-        value = self.prior(self.forward(x)) if self.weight else 0.0
+    def prox_of_whole(self, x: Vectors, step: float) -> Vectors:
+        """The prox of step · term, for the term's variables.
+
+        With L·L* = c·I it is x + L*(p − z)/c, where z is `forward` and p its prox with c · step.
+        """
+        image = self.forward(x)
+        if self.operator is None:
+            nearest = self.prox(image, step)
+            for shift in (self.target, self.offset):
+                nearest = nearest if shift is None else nearest + shift.ravel()
+            return self.split(nearest, x)
+        bound, moved = self.operator.frame_bound, {name: x[name].copy() for name in self.of}
+        self.add_adjoint((self.prox(image.copy(), bound * step) - image) / bound, moved)
+        return moved
+
+    def value(self, x: Vectors, *, slack: float | None = None) -> float:
+        """A set counts as met within a relative `slack`, which by default allows for rounding."""
+        image = self.forward(x)
+        if (value := self.cost(image)) != math.inf:
+            return value
+        slack = slack or 64 * float(np.finfo(image.dtype).eps)
+        return self.cost(self.prox(image, _NO_STEP)) if self.violation(x) <= slack else value
+
+    def violation(self, x: Vectors) -> float:
+        """How far x is from where the term is finite, relative to the size of x."""
+        image = self.forward(x)
+        distance = math.sqrt(energy(self.prox(image.copy(), _NO_STEP) - image))
+        size = norm_bound(self.operator) * math.sqrt(sum(energy(x[name]) for name in self.of))
+        return distance and distance / max(size, distance)
+
+    def cost(self, image: np.ndarray) -> float:
+        """weight · prior."""
+        value = self.prior(image) if self.weight else 0.0
         if isinstance(value, bool | np.bool_):  # pyproximal's indicators answer "is it feasible?"
             return 0.0 if value else math.inf
         return self.weight * float(value)
+
+
+def _less(array: np.ndarray, shift: np.ndarray | None) -> np.ndarray:
+    return array if shift is None else array - like(array, shift.ravel())
+
+
+def inner(a: np.ndarray, b: np.ndarray) -> float:
+    """Re⟨a, b⟩, and not by a BLAS call, whose threads would spin on beside those of the kernels."""
+    dtype = np.result_type(a, b)
+    left, right = (np.ascontiguousarray(x, dtype).view(np.finfo(dtype).dtype) for x in (a, b))
+    return float(np.einsum("i,i", left.ravel(), right.ravel()))
+
+
+def energy(array: np.ndarray) -> float:
+    return inner(array, array)
 
 
 def like(model: np.ndarray, array: Any) -> np.ndarray:
@@ -143,22 +197,25 @@ class Problem:
                 )
         size = sum(self.start[variable].size for variable in of)
         takes = size if term.operator is None else term.operator.shape[1]
-        offset = None if term.offset is None else np.asarray(term.offset)
+        gives = size if term.operator is None else term.operator.shape[0]
+        offset, target = (x if x is None else np.asarray(x) for x in (term.offset, term.target))
+        is_tight = term.operator is None or getattr(term.operator, "frame_bound", None)
         faults = {
             "it lists a variable twice": len(set(of)) < len(of),
             f"its operator takes {takes} entries, but its variables have {size}": takes != size,
             f"its offset needs {size} entries": offset is not None and offset.size != size,
+            f"its target needs {gives} entries": target is not None and target.size != gives,
             "its weight must be finite and 0 or more": not 0 <= term.weight < math.inf,
             "use must be 'dual', 'gradient' or 'prox'": term.use
             not in ("dual", "gradient", "prox"),
-            "a term used by its prox can have no operator": term.use == "prox"
-            and term.operator is not None,
+            "a term used by its prox can have no operator without a frame_bound": term.use == "prox"
+            and not is_tight,
             "only a dual term has a dual step": term.use != "dual" and term.dual_step is not None,
         }
         for fault, found in faults.items():
             if found:
                 raise UsageError(f"{name}: {fault}.")
-        return replace(term, of=of, weight=float(term.weight), offset=offset)
+        return replace(term, of=of, weight=float(term.weight), offset=offset, target=target)
 
 
 def _start(name: str, given: np.ndarray) -> np.ndarray:

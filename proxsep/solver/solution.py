@@ -6,9 +6,11 @@ from typing import Literal
 
 import numpy as np
 
+from proxsep.proof import Certified, Proof
+from proxsep.solver.balance import Progress
 from proxsep.solver.steps import Steps
 
-Stopped = Literal["iterations", "tolerance", "callback"]
+Stopped = Literal["iterations", "tolerance", "gap", "inexact", "callback"]
 
 
 @dataclass
@@ -17,6 +19,8 @@ class History:
 
     The primal residual is ‖x̃ − x‖/τ and the dual one √Σ ‖ỹᵢ − yᵢ‖²/σᵢ². They measure how far the
     two optimality conditions are from holding, as fractions of their largest values so far.
+    `gap` holds the gaps that were taken, and `steps` each new set of steps. Both are keyed by
+    the number of iterations done.
     """
 
     primal_residual: list[float] = field(default_factory=list)
@@ -24,11 +28,17 @@ class History:
     recorded: list[int] = field(default_factory=list)
     objective: dict[str, list[float]] = field(default_factory=dict)
     _peaks: tuple[float, float] = field(default=(0.0, 0.0), repr=False)
+    gap: dict[int, float] = field(default_factory=dict)
+    steps: dict[int, Steps] = field(default_factory=dict)
 
     def _add_residuals(self, primal: float, dual: float) -> None:
         self._peaks = max(self._peaks[0], primal), max(self._peaks[1], dual)
         self.primal_residual.append(primal and primal / self._peaks[0])
         self.dual_residual.append(dual and dual / self._peaks[1])
+
+    def _add_steps(self, steps: Steps) -> None:
+        if steps != next(reversed(self.steps.values()), None):
+            self.steps[len(self.primal_residual)] = steps
 
     def _add_objective(self, values: dict[str, float]) -> None:
         self.recorded.append(len(self.primal_residual))
@@ -52,10 +62,11 @@ class Iterate:
 
 
 @dataclass(frozen=True)
-class Solution:
+class Solution(Certified):
     """The variables, how the solve went, and all that a warm start needs.
 
     `iterations` counts this solve alone, while `history` goes on from that of its warm start.
+    `steps` are the last ones. `objective` and `gap` are worked out when they are first read.
     """
 
     variables: dict[str, np.ndarray] = field(repr=False)
@@ -65,6 +76,9 @@ class Solution:
     history: History = field(repr=False)
     duals: dict[str, np.ndarray | None] = field(repr=False)
     _relaxed: dict[str, np.ndarray] = field(repr=False)
+    _balance: Progress | None = field(default=None, repr=False)
+    _proof: Proof = field(default_factory=Proof, repr=False, compare=False)
+    _caveats: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def x(self) -> np.ndarray:

@@ -10,6 +10,7 @@ import math
 from dataclasses import dataclass
 
 from proxsep.errors import SolveError, UsageError
+from proxsep.priors.foreign import traits
 from proxsep.solver.norms import lipschitz_bound, norm_bound
 from proxsep.solver.problem import Problem
 
@@ -33,41 +34,61 @@ class StepError(UsageError):
         self.setting, self.term = setting, term
 
 
-def choose_steps(
-    problem: Problem, primal: float | None, dual: float | None, relaxation: float
-) -> Steps:
-    """Check the steps that are given, and make the others as large as the condition allows."""
-    duals = problem.using("dual")
-    given = {name: dual if t.dual_step is None else t.dual_step for name, t in duals.items()}
-    fixed = {name: step for name, step in given.items() if step is not None}
-    for setting, step in [("primal_step", primal), *(("dual_step", s) for s in fixed.values())]:
-        if step is not None and not 0 < step < math.inf:
-            raise StepError(f"{setting} must be above 0, not {step}.", setting)
-    if not 0 < relaxation < 2:
-        raise StepError(f"relaxation must lie between 0 and 2, not {relaxation}.", "relaxation")
+class StepRule:
+    """Checks the steps that are given, and makes the others as large as the condition allows."""
 
-    gain = {name: _finite(name, norm_bound(term.operator)) ** 2 for name, term in duals.items()}
-    free = {name: gain[name] or 1.0 for name in duals if name not in fixed}
-    beta = _load(problem, _smoothness(problem))
-    # The two conditions in one: 1/τ − A must exceed this.
-    reserve = beta / 2 / min(1, 2 - relaxation)
-    taken = {name: step * gain[name] for name, step in fixed.items()}
-    used = _load(problem, taken)
-    if primal is None:
-        spare = reserve + math.sqrt(_load(problem, free))
-        primal = 1 / (reserve + used + spare or 1.0)
-    else:
-        spare = 1 / primal - reserve - used
-        if spare * primal < (1e-9 if free or beta else 1 - _ROUNDING):
-            raise _too_large(problem, primal, fixed, taken, reserve)
+    def __init__(
+        self, problem: Problem, primal: float | None, dual: float | None, relaxation: float
+    ) -> None:
+        duals = problem.using("dual")
+        given = {name: dual if t.dual_step is None else t.dual_step for name, t in duals.items()}
+        fixed = {name: step for name, step in given.items() if step is not None}
+        for setting, step in [("primal_step", primal), *(("dual_step", s) for s in fixed.values())]:
+            if step is not None and not 0 < step < math.inf:
+                raise StepError(f"{setting} must be above 0, not {step}.", setting)
+        if not 0 < relaxation < 2:
+            raise StepError(f"relaxation must lie between 0 and 2, not {relaxation}.", "relaxation")
+        self.problem, self.primal, self.fixed, self.relaxation = problem, primal, fixed, relaxation
+        self.gain = {name: _finite(name, norm_bound(t.operator)) ** 2 for name, t in duals.items()}
+        self.free = {name: self.gain[name] or 1.0 for name in duals if name not in fixed}
+        """‖Lᵢ‖² of the terms whose dual step is automatic."""
+        # The two conditions in one: 1/τ − A must exceed this.
+        self.reserve = _load(problem, _smoothness(problem)) / 2 / min(1, 2 - relaxation)
+        self.first = self._first()
+        """The steps to start with, which know nothing of the solution."""
 
-    # The automatic dual steps share what is left, after a margin for the smooth term.
-    spare -= min(reserve, spare / 2)
-    steps = dict(fixed)
-    for name in free:
-        rivals = max(sum(v in duals[other].of for other in free) for v in duals[name].of)
-        steps[name] = spare / rivals / free[name]
-    return Steps(float(primal), {name: float(steps[name]) for name in duals}, float(relaxation))
+    @property
+    def adapts(self) -> bool:
+        """Whether the steps may change. Without convexity, the result would change with them."""
+        convex = all(traits(term.prior).convex for term in self.problem.terms.values())
+        return self.primal is None and bool(self.free) and convex
+
+    def _first(self) -> Steps:
+        primal, reserve, free, terms = self.primal, self.reserve, self.free, self.problem.terms
+        taken = {name: step * self.gain[name] for name, step in self.fixed.items()}
+        used = _load(self.problem, taken)
+        if primal is None:
+            spare = reserve + math.sqrt(_load(self.problem, free))
+            primal = 1 / (reserve + used + spare or 1.0)
+        else:
+            spare = 1 / primal - reserve - used
+            if spare * primal < (1e-9 if free or reserve else 1 - _ROUNDING):
+                raise _too_large(self.problem, primal, self.fixed, taken, reserve)
+
+        # The automatic dual steps share what is left, after a margin for the smooth term.
+        spare -= min(reserve, spare / 2)
+        steps = dict(self.fixed)
+        for name in free:
+            rivals = max(sum(v in terms[other].of for other in free) for v in terms[name].of)
+            steps[name] = spare / rivals / free[name]
+        dual = {name: float(steps[name]) for name in self.gain}
+        return Steps(float(primal), dual, float(self.relaxation))
+
+    def for_duals(self, automatic: dict[str, float]) -> Steps:
+        """These dual steps, and the primal step that they leave room for, with the same margin."""
+        dual, gain = self.first.dual | automatic, self.gain | self.free
+        used = _load(self.problem, {name: step * gain[name] for name, step in dual.items()})
+        return Steps(1 / (2 * self.reserve + used), dual, float(self.relaxation))
 
 
 def _load(problem: Problem, amounts: dict[str, float]) -> float:

@@ -15,7 +15,7 @@ import numpy as np
 
 from proxsep.errors import UsageError
 from proxsep.solver.blame import naming, not_finite, strongest
-from proxsep.solver.problem import Problem, Term, Vectors, like
+from proxsep.solver.problem import Problem, Term, Vectors, energy, like
 
 
 class Primal:
@@ -37,17 +37,16 @@ class Primal:
             return math.nan  # before a prox can hide it, or be blamed for it
         for name, term in self.direct.items():
             with naming(name):
-                nearest = term.prox(term.gather(new), step)
-            if not np.isfinite(nearest).all():
+                new |= term.prox_of_whole(new, step)
+            if not all(np.isfinite(new[variable]).all() for variable in term.of):
                 raise not_finite(name)
-            new |= term.split(nearest if term.offset is None else nearest + term.offset.ravel(), x)
         move = {name: new[name] - x[name] for name in x}
         self.x = {name: x[name] + relaxation * move[name] for name in x}
         self.ahead = {name: new[name] + move[name] for name in x}
         self.landed = new
         for array in self.pull.values():
             array.fill(0)
-        return sum(map(_energy, move.values()))
+        return sum(map(energy, move.values()))
 
     def solution(self) -> Vectors:
         """x̃. Unlike the relaxed x, it always meets the constraints in g."""
@@ -83,7 +82,7 @@ class Dual:
         move = step * (z - self.term.prox(z.copy(), 1 / step)) - y
         self.y = y + relaxation * move
         self.add_pull(pull)
-        return _energy(move)
+        return energy(move)
 
     def add_pull(self, pull: Vectors) -> None:
         if self.y is not None:
@@ -101,8 +100,6 @@ class Updates:
             raise UsageError(f"{name}: warm_start comes from a term with another operator.")
         return Dual(term, y)
 
-
-def _energy(array: np.ndarray) -> float:
-    # Not a BLAS call, whose threads would keep spinning beside those of the kernels.
-    parts = np.ascontiguousarray(array).view(array.real.dtype)
-    return float(np.einsum("i,i", parts, parts))
+    def as_written(self, name: str, y: np.ndarray | None) -> np.ndarray | None:
+        """A dual in the layout of what its term's prior gets."""
+        return y

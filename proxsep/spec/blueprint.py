@@ -1,62 +1,72 @@
 """A spec with every name looked up: all that can be checked without audio."""
 
-from dataclasses import dataclass, replace
-from typing import Any, Literal
+from dataclasses import replace
+from typing import Any
 
 from pydantic import ValidationError
 
-from proxsep.arguments import Source, source
-from proxsep.errors import UsageError, suggest
-from proxsep.registry import Kind
-from proxsep.spec.calls import Call, Value, make_call, uses_stft
+from proxsep.errors import UsageError
+from proxsep.spec.binding import Binder
+from proxsep.spec.calls import uses_stft
 from proxsep.spec.complaints import readable
 from proxsep.spec.dependencies import Dependencies
-from proxsep.spec.framing import Framings, faulty_level, frame_settings
-from proxsep.spec.model import Constraint, Framing, SpecFields, Term
+from proxsep.spec.drafts import TermDraft
+from proxsep.spec.framing import faulty_level, frame_settings
+from proxsep.spec.hints import unknown_name
+from proxsep.spec.model import Data, SpecFields
 from proxsep.spec.places import KeyPath, Places
+from proxsep.spec.terms import draft_term, synthesised
 
 REMAINDER = "remainder"  # as an output: the input minus the other outputs
-
-
-@dataclass(frozen=True)
-class TermDraft:
-    """A term or a constraint. A sum constraint has no prior, and its total in `minus`."""
-
-    path: KeyPath
-    of: tuple[str, ...]
-    prior: Call | None
-    through: tuple[Call, ...] = ()
-    minus: Value | None = None
-    weight: float = 1.0
-    use: Literal["dual", "gradient", "prox"] = "prox"
-    dual_step: float | None = None
 
 
 class Blueprint:
     def __init__(self, spec: SpecFields, places: Places) -> None:
         self.spec, self.places = spec, places
-        self.calls: list[Call] = []
-        self.framing_paths: dict[int, KeyPath] = {
-            id(spec.stft): ("stft",)
-        }  # where each `stft` key stands
-        self._named: list[Value] = []
+        self._binder = binder = Binder(spec, places)
+        self.calls, self.framing_paths = binder.calls, binder.framing_paths
+        self.frames = binder.frames
+        """For each variable that is a spectrogram, and data along frames, a call with its STFT."""
         self._check_names()
-        top = (spec.stft,)
+        self.data = {
+            name: Data(description=entry) if isinstance(entry, str) else entry
+            for name, entry in spec.data.items()
+        }
+        for name, entry in self.data.items():
+            if entry.along == "frames":
+                binder.give_frames(("data", name), binder.inside(("data", name), entry.stft))
+        for name, variable in spec.variables.items():
+            if variable.stft is not None:
+                path = ("variables", name)
+                binder.give_frames(path, binder.inside(path, variable.stft))
+        self.synthesised = synthesised(binder)
+        """The variables that go through `istft`."""
         self.estimates = {
-            name: self._call("estimator", written, ("estimates", name), top)
+            name: binder.call("estimator", written, ("estimates", name), binder.top)
             for name, written in spec.estimates.items()
         }
         self.starts = {
-            name: self._value(variable.start, ("variables", name, "start"), top)
-            for name, variable in spec.variables.items()
+            name: binder.value(v.start, ("variables", name, "start"), binder.framings_of([name]))
+            for name, v in spec.variables.items()
         }
-        self.terms = {name: self._term(name, term) for name, term in spec.terms.items()}
-        self.terms |= {name: self._constraint(name, c) for name, c in spec.constraints.items()}
+        self.terms: dict[str, TermDraft] = {
+            name: draft_term(binder, (section, name), written)
+            for section in ("terms", "constraints")
+            for name, written in getattr(spec, section).items()
+        }
         self._outputs()
-        for value in self._named:
+        for value in binder.named:
             self._check_reference(str(value.origin), value.path)
         self.graph = Dependencies(self.estimates, self.starts, places)
         self._check_use()
+
+    @property
+    def computed_names(self) -> list[str]:
+        """The variables and the estimates, or the fields of those that have several."""
+        names = list(self.starts)
+        for estimate, call in self.estimates.items():
+            names += [f"{estimate}.{field}" for field in call.component.fields] or [estimate]
+        return names
 
     def hops(self, rate: float) -> set[int]:
         """The hop of each STFT. Settings that cannot work at this rate are refused here."""
@@ -75,54 +85,12 @@ class Blueprint:
     def _check_names(self) -> None:
         spec = self.spec
         seen = {"input": "the audio", REMAINDER: "an output that takes what is left"}
-        for section in ("inputs", "estimates", "variables"):
+        for section in ("inputs", "data", "estimates", "variables"):
             for name in getattr(spec, section):
                 if seen.setdefault(name, section) != section:
                     raise self.places.error((section, name), f"this name is taken: {seen[name]}.")
         for name in spec.constraints.keys() & spec.terms.keys():
             raise self.places.error(("constraints", name), "a term has this name too.")
-
-    def _term(self, name: str, term: Term) -> TermDraft:
-        path, first = ("terms", name), len(self.calls)
-        framings = (self.spec.stft, term.stft) if term.stft else (self.spec.stft,)
-        self.framing_paths[id(term.stft)] = (*path, "stft")
-        if term.use == "prox" and (term.through or not isinstance(term.of, str)):
-            raise self.places.error((*path, "use"), "'prox' takes one variable and no 'through'.")
-        if term.use != "dual" and term.dual_step:
-            raise self.places.error((*path, "dual_step"), f"'use: {term.use}' has no dual step.")
-        draft = TermDraft(
-            path,
-            self._variables(term.of, (*path, "of")),
-            self._call("prior", term.prior, (*path, "prior"), framings),
-            tuple(
-                self._call("operator", written, (*path, "through", index), framings)
-                for index, written in enumerate(term.through)
-            ),
-            None if term.minus is None else self._value(term.minus, (*path, "minus"), framings),
-            float(term.weight),
-            term.use,
-            term.dual_step,
-        )
-        if term.stft and not any(map(uses_stft, self.calls[first:])):
-            raise self.places.error((*path, "stft"), "nothing in this term uses an STFT.")
-        return draft
-
-    def _constraint(self, name: str, constraint: Constraint) -> TermDraft:
-        path, top = ("constraints", name), (self.spec.stft,)
-        if constraint.sum:
-            total = self._value(constraint.equals, (*path, "equals"), top)
-            return TermDraft(path, self._variables(constraint.sum, (*path, "sum")), None, (), total)
-        prior = self._call("prior", constraint.prior, (*path, "prior"), top)
-        return TermDraft(path, self._variables(str(constraint.of), (*path, "of")), prior)
-
-    def _variables(self, names: str | list[str], path: KeyPath) -> tuple[str, ...]:
-        listed = (names,) if isinstance(names, str) else tuple(names)
-        for name in listed:
-            if name not in self.starts:
-                raise self.places.error(path, f"no variable '{name}'. {suggest(name, self.starts)}")
-            if listed.count(name) > 1:
-                raise self.places.error(path, f"'{name}' is listed twice.")
-        return listed
 
     def _outputs(self) -> None:
         written = self.spec.outputs or {name: name for name in self.starts}
@@ -140,64 +108,30 @@ class Blueprint:
             raise self.places.error(("outputs",), f"only one can be the {REMAINDER}.")
         # Variables that must add up to the input do so to its precision, not just the solver's.
         for term in self.terms.values():
-            whole = term.prior is None and term.minus and str(term.minus.origin) == "input"
+            whole = term.is_plain_sum and term.minus and str(term.minus.origin) == "input"
             if whole and len(names) == len(written) and sorted(names.values()) == sorted(term.of):
                 remainders = [list(written)[-1]]
         self.output_names = list(written)
+        binder = self._binder
         self.outputs = {
-            name: replace(self._value(given, ("outputs", name), (self.spec.stft,)), role="signal")
+            name: replace(
+                binder.value(self._as_signal(given), ("outputs", name), binder.top), role="signal"
+            )
             for name, given in written.items()
             if name not in remainders
         }
 
-    def _call(self, kind: Kind, written: Any, path: KeyPath, framings: Framings) -> Call:
-        own = kind == "estimator" and isinstance(written, dict) and "stft" in written
-        if own:
-            written, first = dict(written), len(self.calls)
-            try:
-                framings = (*framings, Framing.model_validate(written.pop("stft")))
-            except ValidationError as error:
-                raise readable(error, Framing, self.places, (*path, "stft")) from None
-            self.framing_paths[id(framings[-1])] = (*path, "stft")
-        call = make_call(kind, written, path, framings, self.places)
-        call.arguments.update(
-            {k: self._bind(v, (*call.path, k), framings) for k, v in call.arguments.items()}
-        )
-        self.calls.append(call)
-        if own and not any(map(uses_stft, self.calls[first:])):
-            raise self.places.error((*path, "stft"), "this estimator uses no STFT.")
-        return call
-
-    def _bind(self, argument: Any, path: KeyPath, framings: Framings) -> Any:
-        if isinstance(argument, Source):
-            return replace(self._value(argument.given, path, framings), role=argument.role)
-        if isinstance(argument, list | tuple):
-            items = (self._bind(item, (*path, i), framings) for i, item in enumerate(argument))
-            return type(argument)(items)
-        return argument
-
-    def _value(self, written: Any, path: KeyPath, framings: Framings) -> Value:
-        if isinstance(written, str):
-            self._named.append(Value(written, path))
-            return self._named[-1]
-        if isinstance(written, dict):
-            call = self._call("estimator", written, path, framings)
-            if call.component.fields:
-                raise self.places.error(
-                    path, "it gives several results: name it under 'estimates'."
-                )
-            return Value(call, path)
-        try:
-            return Value(source(written).given, path)
-        except UsageError as error:
-            raise self.places.error(path, str(error)) from None
+    def _as_signal(self, given: Any) -> Any:
+        """A variable that is a spectrogram comes out as its sound."""
+        is_spectrogram = isinstance(given, str) and given in self.frames and given in self.starts
+        return {"of": given, "through": ["istft"]} if is_spectrogram else given
 
     def _check_reference(self, name: str, path: KeyPath) -> None:
-        valid = ["input", *self.spec.inputs, *self.starts]
-        for estimate, call in self.estimates.items():
-            valid += [f"{estimate}.{field}" for field in call.component.fields] or [estimate]
+        valid = ["input", *self.spec.inputs, *self.data, *self.computed_names]
         if name not in valid:
-            raise self.places.error(path, f"nothing is called '{name}'. {suggest(name, valid)}")
+            raise self.places.error(
+                path, f"nothing is called '{name}'. {unknown_name(name, valid)}"
+            )
 
     def _check_use(self) -> None:
         for call in self.calls:

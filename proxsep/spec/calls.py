@@ -1,6 +1,7 @@
 """One use of a prior, operator or estimator, with its arguments validated."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -11,7 +12,7 @@ from pydantic import ValidationError
 
 from proxsep.arguments import Amount
 from proxsep.errors import UsageError, suggest
-from proxsep.priors import foreign
+from proxsep.priors import PlugAndPlay, foreign
 from proxsep.registry import KINDS, Component, Kind, components
 from proxsep.spec.complaints import readable
 from proxsep.spec.framing import Framings
@@ -39,6 +40,10 @@ class Value:
     role: Literal["array", "signal", "weights"] = "array"
 
 
+THROUGH = Component("estimator", "through", lambda: None, {})
+"""Stands for `{of: value, through: [operators]}`, which `Scope` works out itself."""
+
+
 def uses_stft(call: Call) -> bool:
     amounts = (value for _, value in leaves(call.arguments) if isinstance(value, Amount))
     return "stft" in call.component.needs or any(a.measures != "level" for a in amounts)
@@ -54,6 +59,8 @@ def make_call(kind: Kind, written: Any, path: KeyPath, framings: Framings, place
         message = f"expected one {kind}, as `name` or `name: {{arguments}}`, not {written!r:.80}."
         if kind == "operator" and isinstance(written, np.ndarray):
             message = "expected an operator. A matrix needs pylops.MatrixMult."
+        if kind == "prior" and callable(written):
+            message += " A function that denoises needs proxsep.priors.PlugAndPlay."
         raise places.error(path, message)
     [(name, given)] = written.items()
     try:
@@ -85,7 +92,11 @@ def _find(kind: Kind, name: str) -> Component:
         return foreign.component(name)
     for other in KINDS:
         if name in components(other):
-            raise UsageError(f"'{name}' is among the {other}s, and this place takes {kind}s.")
+            applied = (other, kind) == ("operator", "estimator")
+            raise UsageError(
+                f"'{name}' is among the {other}s, and this place takes {kind}s."
+                + f" To apply it to a value, write {{of: input, through: [{name}]}}." * applied
+            )
     raise UsageError(
         f"unknown {kind} '{name}'. {suggest(name, components(kind))} "
         "One of your own needs its plugin, as in --plugin file.py."
@@ -97,6 +108,8 @@ def _wrap_object(kind: Kind, written: Any) -> Component | None:
     name = type(written).__name__.lstrip("_")
     if kind == "operator" and isinstance(written, operators):
         return Component(kind, name, lambda: pylops.aslinearoperator(written), {})
+    if kind == "prior" and type(written) is PlugAndPlay and written.shape is None:
+        return Component(kind, "denoiser", partial(PlugAndPlay, written.denoise), {}, ("shape",))
     if kind == "prior" and isinstance(written, pyproximal.ProxOperator):
         return Component(kind, name, lambda: written, {})
     return None

@@ -40,11 +40,13 @@ def _follow(model: Any, location: KeyPath) -> tuple[KeyPath, list[str]]:
     for key in location:
         if typing.get_origin(model) is dict:
             model = typing.get_args(model)[1]
+        elif isinstance(key, int):
+            pass
         elif inner := _model_in(model):
             fields = {field.alias or name: field for name, field in inner.model_fields.items()}
             keys = [*fields, "extends"] if "version" in fields else list(fields)
             model = fields[key].annotation if key in fields else None
-        elif not isinstance(key, int):
+        else:
             continue
         if key != "[key]":
             path.append(key)
@@ -52,5 +54,6 @@ def _follow(model: Any, location: KeyPath) -> tuple[KeyPath, list[str]]:
 
 
 def _model_in(annotation: Any) -> Any:
-    options = (annotation, *typing.get_args(annotation))
-    return next((o for o in options if isinstance(o, type) and issubclass(o, BaseModel)), None)
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_model_in, typing.get_args(annotation))), None)

@@ -53,6 +53,8 @@ class Dependencies:
         for _, value in leaves(held):
             if isinstance(value, Value):
                 yield from nodes(value)
+            elif isinstance(value, Call):  # an operator that a value goes through
+                yield value
 
     def _check_chain(self, node: Call | str, chain: tuple[Call | str, ...]) -> None:
         # A named estimate is two links: its name and its call.

@@ -152,6 +152,8 @@ def _merge(base: dict[str, Any], changes: dict[str, Any], path: KeyPath, places:
     merged = dict(base)
     if path[-1:] == ("stft",) and any(changes.get(k) is not None for k in ("hop", "overlap")):
         merged = {key: value for key, value in base.items() if key not in ("hop", "overlap")}
+    elif len(path) == 2 and path[0] == "terms" and any(map(changes.get, ("of", "sum"))):
+        merged = {key: value for key, value in base.items() if key not in ("of", "sum")}
     elif len(path) == 2 and path[0] == "estimates" and changes.keys() - {"stft"}:
         merged = {key: value for key, value in base.items() if key == "stft"}
     for key, value in changes.items():
@@ -168,7 +170,8 @@ def _merge(base: dict[str, Any], changes: dict[str, Any], path: KeyPath, places:
             merged.pop(key, None)
         elif isinstance(value, dict) and merges((*path, key)):
             old = base.get(key)
-            if path == ("terms",) and base and old is None and not {"of", "prior"} <= value.keys():
+            whole = "prior" in value and ("of" in value or "sum" in value)
+            if path == ("terms",) and base and old is None and not whole:
                 message = f"no such term; a new one needs 'of' and 'prior'. {suggest(key, base)}"
                 raise places.error((*path, key), message)
             merged[key] = _merge(old if isinstance(old, dict) else {}, value, (*path, key), places)

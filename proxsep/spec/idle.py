@@ -33,7 +33,7 @@ def _idle(blueprint: Blueprint) -> Iterator[tuple[KeyPath, str]]:
     for section in ("estimates", "variables"):
         for name in getattr(blueprint.spec, section).keys() - live:
             yield (section, name), f"nothing uses '{name}'"
-    if all(term.dual_step for term in blueprint.terms.values() if term.use == "dual"):
+    if all(term.dual_step for term in blueprint.terms.values() if term.may_have_dual):
         yield ("solver", "dual_step"), "every dual term has a dual_step of its own"
     framings = [call.framings for call in blueprint.calls if call in live and uses_stft(call)]
     yield from _shadowed(blueprint, framings)
@@ -43,11 +43,11 @@ def _live(blueprint: Blueprint) -> set[Call | str]:
     """The calls and names that the terms and the written outputs are computed from."""
     roots: list[Call | str] = []
     for term in blueprint.terms.values():
-        roots += [*term.of, *term.through, *([term.prior] if term.prior else [])]
-        roots += nodes(term.minus) if term.minus else []
+        roots += [*term.of, *term.sources]
     if blueprint.spec.outputs or not blueprint.terms:
         roots += [node for value in blueprint.outputs.values() for node in nodes(value)]
-    return set(roots).union(*map(blueprint.graph.upstream, roots))
+    live = set(roots).union(*map(blueprint.graph.upstream, roots))
+    return live | {call for name, call in blueprint.frames.items() if name in live}
 
 
 def _shadowed(blueprint: Blueprint, users: list[Framings]) -> Iterator[tuple[KeyPath, str]]:

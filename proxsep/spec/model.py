@@ -11,6 +11,7 @@ from pydantic import (
     Field,
     ValidationError,
     ValidatorFunctionWrapHandler,
+    WrapValidator,
     field_validator,
     model_validator,
 )
@@ -119,47 +120,110 @@ class Framing(Model):
         return self
 
 
+class Data(Model):
+    """Side data of any shape. Written as text alone, it is the description."""
+
+    description: str = ""
+    along: Literal["samples", "frames"] | None = None
+    """What it has one of for each of the input file's, so that it is cut with the input."""
+    stft: Framing | None = None
+    """The frames that it runs along."""
+    scaled: bool = False
+    """Whether it is sound at the input's level, which must get the input's gain."""
+
+    @model_validator(mode="after")
+    def _frames_for_stft(self) -> Self:
+        if self.stft is not None and self.along != "frames":
+            raise UsageError("'stft' is for data with 'along: frames'.")
+        return self
+
+
 class Variable(Model):
     """An unknown. It has the shape of its start, or of the input if that is a number."""
 
     start: Any = 0.0
     """A number, a name or an estimator call."""
+    stft: Framing | None = None
+    """Makes it a spectrogram with these frames. One that goes through `istft` is so already."""
 
 
-class Constraint(Model):
-    """Something that holds exactly at every iteration: `sum` and `equals`, or `of` and `prior`."""
+_Variables = str | Annotated[list[str], Field(min_length=1)]
+_CHAIN: Any = Field(default_factory=list, max_length=limits.OPERATORS)
 
-    sum: Annotated[list[str], Field(min_length=1)] | None = None
-    """Variables that must add up."""
+
+class Part(Model):
+    """One summand under a prior: times · through(of). Written as a name alone, it is `of`."""
+
+    of: _Variables
+    """A variable, or a list of them for their sum."""
+    through: list[Any] = _CHAIN
+    """Linear operators, in the order in which they are applied."""
+    times: float = 1.0
+    """A factor, which may be negative."""
+    stft: Framing | None = None
+    """Settings for this part's STFT."""
+
+
+def _or_text(model: type[Model]) -> Any:
+    """A model, or text as its short form. Unlike a union, it blames a fault on the right key."""
+
+    def validate(given: Any, as_model: ValidatorFunctionWrapHandler) -> Any:
+        return given if isinstance(given, str) else as_model(given)
+
+    return Annotated[model, WrapValidator(validate, json_schema_input_type=str | model)]
+
+
+_PartOrName: Any = _or_text(Part)
+_DataOrText: Any = _or_text(Data)
+_Parts = Annotated[list[_PartOrName], Field(min_length=1, max_length=limits.NAMED_ENTRIES)]
+
+
+class Expression(Model):
+    """What terms and constraints share: through(Σ parts − minus) − target."""
+
+    of: _Variables | None = None
+    """A variable, or a list of them for their sum."""
+    sum: _Parts | None = None
+    """In place of `of`: parts that each have their own operators and factor."""
+    minus: Any = None
+    """Subtracted before the operators in `through`."""
+    through: list[Any] = _CHAIN
+    """Linear operators, in the order in which they are applied."""
+    target: Any = None
+    """Subtracted after the operators."""
+    stft: Framing | None = None
+    """Settings for the STFTs here, and for the estimators called here."""
+
+    @model_validator(mode="after")
+    def _one_subject(self) -> Self:
+        if (self.of is None) == (self.sum is None):
+            raise UsageError("give either 'of' or 'sum'.")
+        return self
+
+
+class Constraint(Expression):
+    """Something that must hold: it `equals` a value, or lies in the set that `prior` names."""
+
     equals: Any = None
-    """What they add up to."""
-    of: str | None = None
-    """A variable."""
+    """The value that it must have."""
     prior: Any = None
     """The set that it must lie in, such as a box."""
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        given = [value is not None for value in (self.sum, self.equals, self.of, self.prior)]
-        if given not in ([True, True, False, False], [False, False, True, True]):
-            raise UsageError("give either 'sum' and 'equals', or 'of' and 'prior'.")
+        if self.equals is not None and not (self.prior is None and self.target is None):
+            raise UsageError("give either 'equals', or 'prior' with an optional 'target'.")
+        if self.equals is None and self.prior is None and self.target is None:
+            raise UsageError("give either 'equals' or 'prior'.")
         return self
 
 
-class Term(Model):
-    """One summand of the objective: weight · prior(through(of − minus))."""
+class Term(Expression):
+    """One summand of the objective: weight · prior(through(of − minus) − target)."""
 
-    of: str | Annotated[list[str], Field(min_length=1)]
-    """A variable, or a list of them for their sum."""
-    minus: Any = None
-    """Subtracted first, for a term that fits data."""
-    through: list[Any] = Field(default_factory=list, max_length=limits.OPERATORS)
-    """Linear operators, in the order in which they are applied."""
     prior: Any
     """The cost of the result."""
     weight: Annotated[float, Field(ge=0)] | Annotated[str, Field(pattern=r"^\$")] = 1.0
-    stft: Framing | None = None
-    """Settings for this term's STFT, and for the estimators called inside the term."""
     use: Literal["dual", "gradient", "prox"] = "dual"
     """How the solver handles it: by a dual variable, its gradient, or its prox directly."""
     dual_step: Positive | None = None
@@ -176,6 +240,8 @@ class Solver(Model):
     """Each round recomputes what depends on the variables, and keeps the duals."""
     tolerance: Positive | None = None
     """End a round when both relative residuals are this small."""
+    gap: Annotated[float, Field(gt=0, lt=1)] | None = None
+    """End a round when its objective is proven to be within this fraction of the optimum."""
     primal_step: Positive | None = None
     """τ, the paper's μ1."""
     dual_step: Positive | None = None
@@ -194,6 +260,8 @@ class SpecFields(Model):
     """Values that the rest uses as $name, and that --set changes."""
     inputs: dict[Name, str] = _FEW
     """Audio needed besides `input`, each with a description."""
+    data: dict[Name, _DataOrText] = _FEW
+    """Side data of any shape, each with a description."""
     normalize: bool = True
     """Whether to solve at a standard level and scale back."""
     context: Seconds = 2.0

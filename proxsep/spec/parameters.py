@@ -29,13 +29,17 @@ def parameter_uses(data: dict[str, Any]) -> dict[KeyPath, str]:
     return {
         path: value[1:]
         for path, value in leaves(body)
-        if is_parameter(value) and path[2:] != ("description",)
+        if is_parameter(value) and not _is_description(path)
     }
+
+
+def _is_description(path: KeyPath) -> bool:
+    return path[2:] == ("description",) or (path[0] == "data" and len(path) == 2)
 
 
 def substitute(data: dict[str, Any], places: Places) -> tuple[dict[str, Any], Places]:
     """Put each parameter's value where it is used. An error there then points at the value."""
-    for key in ("params", "inputs"):
+    for key in ("params", "inputs", "data"):
         if is_parameter(data.get(key)):
             raise places.error((key,), "expected a mapping of names, not a parameter.")
     params, uses, lines = data.get("params", {}), parameter_uses(data), dict(places.lines)

@@ -15,13 +15,14 @@ def json_schema() -> dict[str, Any]:
     schema = SpecFields.model_json_schema()
     definitions, keys = schema["$defs"], schema["properties"]
     term = definitions["Term"]
-    term["properties"]["prior"] |= _reference("prior")
-    term["properties"]["through"]["items"] = _or_parameter(_reference("operator"))
-    definitions["Constraint"]["properties"]["prior"] |= _reference("prior")
+    for name in ("Term", "Constraint", "Part"):
+        definitions[name]["properties"]["through"]["items"] = _or_parameter(_reference("operator"))
+    for name in ("Term", "Constraint"):
+        definitions[name]["properties"]["prior"] |= _reference("prior")
     keys["estimates"]["additionalProperties"] = _reference("estimator")
     # A spec that extends another may give part of a term, and drop an entry with null.
     del term["required"]
-    for section in ("inputs", "estimates", "variables", "constraints", "terms"):
+    for section in ("inputs", "data", "estimates", "variables", "constraints", "terms"):
         keys[section]["additionalProperties"] = _or_parameter(keys[section]["additionalProperties"])
     for model in (schema, *definitions.values()):
         model["properties"] = {k: _or_parameter(v) for k, v in model["properties"].items()}
@@ -60,6 +61,8 @@ def _calls(kind: Kind, definitions: dict[str, Any]) -> dict[str, Any]:
     }
     if kind == "estimator":
         arguments["stft"] = _or_parameter(_reference("Framing"))
+        arguments["of"] = {"description": "A value, to be put through operators."}
+        arguments["through"] = {"type": "array", "items": _or_parameter(_reference("operator"))}
     if kind == "prior":
         named.append({"type": "string", "pattern": f"^{PREFIX}"})
         called["patternProperties"] = {f"^{PREFIX}": {}}

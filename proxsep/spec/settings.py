@@ -6,6 +6,7 @@ from typing import Any
 
 from proxsep.errors import SpecError, suggest
 from proxsep.spec.documents import Document, merges
+from proxsep.spec.model import Framing, Solver
 from proxsep.spec.parsing import parse
 
 
@@ -42,12 +43,8 @@ def changes_for(settings: Mapping[str, Any], document: Document) -> dict[str, An
 
 
 def _nearest_setting(name: str, params: Mapping[str, Any]) -> str:
-    sections = {
-        "stft": ("window", "length", "hop", "overlap"),
-        "solver": ("iterations", "rounds", "tolerance", "primal_step", "dual_step", "relaxation"),
-    }
-    for section, keys in sections.items():
-        if name in keys:
+    for section, model in (("stft", Framing), ("solver", Solver)):
+        if name in model.model_fields:
             return f"Did you mean '{section}.{name}'?"
     return suggest(name, params)
 

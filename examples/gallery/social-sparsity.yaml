@@ -1,0 +1,13 @@
+description: Denoising that keeps an entry when its neighbours are strong (after Kowalski et al.).
+# minimise ½‖x − input‖² + λ Σ (the RMS of F x over 5 frames around each entry)
+params: {lam: 0.2}
+stft: {length: 46 ms}
+variables: {restored: {start: input}}
+terms:
+  fit: {of: restored, target: input, prior: half_squared_l2, use: prox}
+  social:
+    of: restored
+    through: [stft]
+    prior: {overlapping_groups: {frames: 5}}
+    weight: $lam
+solver: {iterations: 200, gap: 1e-3}

@@ -1,0 +1,15 @@
+description: What lies in the centre of a stereo mix (the task of Avendano and Jot 2004).
+# minimise λ‖F mid(c)‖₁ + 10λ‖F side(c)‖₁ + ‖F s‖₁  subject to  c + s = input
+# A centred sound is cheaper as one mid channel, and a sound at one side as left or right.
+params: {lam: 0.8}
+variables: {centre: {}, sides: {start: input}}
+constraints:
+  whole: {sum: [centre, sides], equals: input}
+terms:
+  in_the_middle:
+    of: centre
+    through: [mid_side, stft]
+    prior: {l1: {weights: [[[1]], [[10]]]}}
+    weight: $lam
+  anywhere: {of: sides, through: [stft], prior: l1}
+solver: {iterations: 100}

@@ -1,0 +1,76 @@
+"""Side data as people give it: an array, an audio file, or a NumPy file that is no pickle."""
+
+import os
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from proxsep.audio.reading import read_audio
+from proxsep.errors import AudioError, UsageError
+from proxsep.result import Kept
+
+SAVED_VERSION = 1
+
+_BLOCK = 2**20  # entries, so that a mapped file is never all in memory
+
+
+def load_data(name: str, given: Any, rate: float) -> np.ndarray:
+    """Finite numbers. A .npy file is mapped, not read. Audio is shaped (channels, samples)."""
+    is_file = isinstance(given, str | os.PathLike)
+    label = f"the data '{name}'" + f" in '{given}'" * is_file
+    try:
+        array = _read(Path(given), rate, label) if is_file else np.array(given)
+    except UsageError:
+        raise
+    except (ValueError, EOFError, zipfile.BadZipFile) as error:
+        cause = (
+            "Python objects, and a pickle is never opened" if "object" in str(error).lower() else ""
+        )
+        raise UsageError(
+            f"{label} is no array of numbers: it holds {cause or f'something else ({error})'}."
+        ) from None
+    if array.dtype.kind not in "biufc" or not array.size:
+        raise UsageError(f"{label} must hold numbers, not {array.dtype} of shape {array.shape}.")
+    flat = array.ravel("K")
+    if not all(np.isfinite(flat[n : n + _BLOCK]).all() for n in range(0, flat.size, _BLOCK)):
+        raise UsageError(f"{label} holds NaN or infinity.")
+    return array
+
+
+def _read(path: Path, rate: float, label: str) -> np.ndarray:
+    head = b""
+    if path.is_file() and os.access(path, os.R_OK):
+        with path.open("rb") as file:
+            head = file.read(6)
+    if head == b"\x93NUMPY":
+        return np.load(path, mmap_mode="r", allow_pickle=False)
+    if head.startswith(b"PK\x03\x04"):
+        return _from_archive(path, label)
+    if head[:1] == b"\x80" or (head and path.suffix.lower() in (".npy", ".npz", ".csv", ".txt")):
+        raise UsageError(
+            f"{label} is neither audio nor a NumPy array, and a pickle is never opened. "
+            "Write it with numpy.save."
+        )
+    audio, own = read_audio(path)
+    if own != rate:
+        # A response and a sound would need different gains, so converting could be wrong.
+        raise AudioError(f"{label} is at {own} Hz, and the input at {rate:g} Hz. Resample it.")
+    return audio
+
+
+def _from_archive(path: Path, label: str) -> np.ndarray:
+    """The values that `save_kept` wrote, or the only array of any other archive."""
+    with np.load(path, allow_pickle=False) as archive:
+        if "values" not in archive and len(archive) != 1:
+            raise UsageError(f"{label} holds {', '.join(archive)}. Call the right one 'values'.")
+        if "values" in archive and not np.array_equal(archive.get("version", 1), SAVED_VERSION):
+            raise UsageError(f"{label} is not of version {SAVED_VERSION}. A newer proxsep may do.")
+        return np.asarray(archive["values" if "values" in archive else next(iter(archive))])
+
+
+def save_kept(path: Path, kept: Kept) -> None:
+    """An archive of `version`, `values`, `gain`, and the axes that it has."""
+    parts: dict[str, Any] = {key: value for key, value in vars(kept).items() if value is not None}
+    np.savez(path, version=SAVED_VERSION, **parts)

@@ -1,0 +1,66 @@
+"""Sums, ratios and powers, entry by entry, and means and quantiles over an axis."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from proxsep.arguments import Array, Positive
+from proxsep.errors import UsageError
+from proxsep.operators.base import axis_of
+from proxsep.registry import register
+
+Axis = Literal["time", "bins", "channels"]
+
+
+def common_shape(arrays: list[np.ndarray], verb: str) -> tuple[int, ...]:
+    try:
+        return np.broadcast_shapes(*(array.shape for array in arrays))
+    except ValueError:
+        shapes = ", ".join(str(array.shape) for array in arrays)
+        raise UsageError(
+            f"arrays of the shapes {shapes} cannot be {verb}. Give them the same stft."
+        ) from None
+
+
+@register("estimator", "sum")
+def weighted_sum(
+    *, of: Annotated[list[Array], Field(min_length=1)], times: list[float] | None = None
+) -> np.ndarray:
+    """The sum of some arrays, each multiplied by its factor in `times`. They broadcast."""
+    common_shape(of, "added")
+    if times is not None and len(times) != len(of):
+        raise UsageError(f"'times' needs {len(of)} factors, one for each array, not {len(times)}.")
+    return np.asarray(sum(c * array for c, array in zip(times or [1] * len(of), of, strict=True)))
+
+
+@register("estimator")
+def ratio(*, of: Array, to: Array, floor: Positive = 1e-12) -> np.ndarray:
+    """`of` divided by `to`, entry by entry. A divisor smaller than `floor` counts as `floor`."""
+    common_shape([of, to], "divided")
+    return of / np.where(np.abs(to) < floor, floor, to)
+
+
+@register("estimator")
+def power(*, of: Array, exponent: float, floor: Positive = 1e-12) -> np.ndarray:
+    """|of| raised to an exponent, entry by entry. Under a negative one, it is at least `floor`."""
+    return np.maximum(np.abs(of), floor if exponent < 0 else 0) ** exponent
+
+
+def _within_chunks(arguments: dict[str, Any]) -> bool:
+    return arguments["over"] != "time"
+
+
+@register("estimator", local=_within_chunks)
+def mean(*, of: Array, over: Axis) -> np.ndarray:
+    """The mean over one axis, which is kept with a length of 1."""
+    total = of.mean(axis_of(over, of.shape), np.result_type(of, float), keepdims=True)
+    return total.astype(of.dtype)
+
+
+@register("estimator", local=_within_chunks)
+def quantile(*, of: Array, over: Axis, q: Annotated[float, Field(ge=0, le=1)] = 0.5) -> np.ndarray:
+    """The value below which the share `q` of one axis lies. The axis is kept with a length of 1."""
+    if np.iscomplexobj(of):
+        raise UsageError("complex numbers have no order. Take a 'magnitude' or a 'power' first.")
+    return np.quantile(of, q, axis_of(over, of.shape), keepdims=True)

@@ -1,0 +1,120 @@
+"""A matrix along one axis: any, or mel bands, or mid and side."""
+
+import math
+from typing import Annotated, Literal
+
+import numpy as np
+import pylops
+import scipy.sparse
+from numpy.typing import DTypeLike
+from pydantic import Field
+
+from proxsep.arguments import Array, Hertz
+from proxsep.errors import UsageError
+from proxsep.operators.base import Operator, Shape, axis_of, in_precision_of
+from proxsep.operators.stft import STFT
+from proxsep.registry import register
+
+_SPARSE = 0.1  # the share of entries below which only those that are not zero are stored
+
+
+class Matrix(Operator):
+    """y[…, i, …] = Σⱼ A[i, j]·x[…, j, …] along `axis`."""
+
+    frequencies: np.ndarray | None = None
+    """Those of its rows, in hertz, if they are bands."""
+
+    def __init__(self, shape: Shape, matrix: np.ndarray, axis: int, dtype: DTypeLike) -> None:
+        output = list(shape)
+        output[axis] = len(matrix)
+        is_complex = np.iscomplexobj(matrix)
+        super().__init__(shape, tuple(output), np.result_type(dtype, "F" if is_complex else "f"))
+        self.matrix, self.axis = matrix, axis
+        self.norm_bound = float(np.linalg.norm(matrix.astype(np.result_type(matrix, float)), 2))
+        self._made: dict[np.dtype, pylops.MatrixMult] = {}
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        return self._along(x, adjoint=False)
+
+    def apply_adjoint(self, y: np.ndarray) -> np.ndarray:
+        return self._along(y, adjoint=True)
+
+    def _along(self, x: np.ndarray, *, adjoint: bool) -> np.ndarray:
+        front = np.moveaxis(x, self.axis, 0)
+        if x.dtype not in self._made:
+            matrix = in_precision_of(x, self.matrix)
+            if np.count_nonzero(matrix) < _SPARSE * matrix.size:
+                matrix = scipy.sparse.csr_array(matrix)
+            self._made[x.dtype] = pylops.MatrixMult(matrix, front[0].size, dtype=matrix.dtype)
+        multiply = self._made[x.dtype].rmatvec if adjoint else self._made[x.dtype].matvec
+        return np.moveaxis(multiply(front.ravel()).reshape(-1, *front.shape[1:]), 0, self.axis)
+
+
+@register("operator", formula=r"M\,#", local=lambda arguments: arguments["along"] != "time")
+def matrix(
+    shape: Shape,
+    dtype: DTypeLike,
+    *,
+    by: Array,
+    along: Literal["bins", "channels", "time"] = "bins",
+    adjoint: bool = False,
+) -> Matrix:
+    """Multiply by a matrix along one axis. It has a column for each entry that it gets.
+
+    With `adjoint`, its conjugate transpose is used. So a dictionary shaped (bins, atoms) turns
+    activations into a spectrogram, and its adjoint a spectrogram into activations.
+    """
+    axis = axis_of(along, shape)
+    used = by.conj().T if adjoint else by
+    if by.ndim != 2 or used.shape[1] != shape[axis] or not np.isfinite(by).all():
+        turned = by.ndim == 2 and used.shape[0] == shape[axis]
+        raise UsageError(
+            f"along {along} it gets {shape[axis]} entries, so it needs a finite matrix with "
+            f"as many {'rows' if adjoint else 'columns'}, not shape {by.shape}."
+            + f" Try `adjoint: {str(not adjoint).lower()}`."
+            * turned
+        )
+    return Matrix(shape, used, axis, dtype)
+
+
+@register("operator", formula=r"\mathrm{mel}(#)")
+def mel(
+    stft: STFT,
+    shape: Shape,
+    dtype: DTypeLike,
+    *,
+    bands: Annotated[int, Field(ge=1, le=1024)] = 40,
+    lowest: Hertz = 0.0,
+    highest: Hertz | None = None,
+) -> Matrix:
+    """Sum a spectrogram's bins into triangular bands, evenly spaced in 1127·ln(1 + f / 700 Hz).
+
+    Each triangle peaks at 1. `highest` defaults to half the sample rate. It is linear, so give it
+    magnitudes: complex neighbours would cancel.
+    """
+    if len(shape) != 3 or shape[-1] != stft.bins:
+        raise UsageError(f"it takes a spectrogram of {stft.bins} bins, not data of shape {shape}.")
+    highest = stft.rate / 2 if highest is None else highest
+    if not lowest < highest <= stft.rate / 2:
+        raise UsageError(f"it needs lowest < highest ≤ {stft.rate / 2:g} Hz, half the sample rate.")
+    edges = np.geomspace(700 + lowest, 700 + highest, bands + 2) - 700
+    triangles = np.array(
+        [np.interp(stft.frequencies, edges[n : n + 3], [0, 1, 0]) for n in range(bands)]
+    )
+    if not triangles.any(axis=1).all():
+        raise UsageError("some of its bands hold no bin. Take fewer bands, or a longer window.")
+    operator = Matrix(shape, triangles, -1, dtype)
+    operator.frequencies = edges[1:-1]
+    return operator
+
+
+@register("operator", formula=r"\mathrm{MS}(#)")
+def mid_side(shape: Shape, dtype: DTypeLike) -> Matrix:
+    """(left + right)/√2 and (left − right)/√2, as two channels. Mono is all mid, with no side."""
+    if shape[0] > 2:
+        raise UsageError(f"it takes mono or stereo, not {shape[0]} channels. Use 'matrix'.")
+    if shape[0] == 1:
+        return Matrix(shape, np.eye(2, 1), 0, dtype)
+    operator = Matrix(shape, np.array([[1, 1], [1, -1]]) / math.sqrt(2), 0, dtype)
+    operator.frame_bound = 1.0
+    return operator

@@ -1,0 +1,92 @@
+"""Build a list of operators, each for what the one before it gives."""
+
+import functools
+import math
+import operator
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pylops
+
+from proxsep.operators import Operator
+from proxsep.operators.base import Shape
+from proxsep.operators.filters import Convolution
+from proxsep.operators.summing import SumOfChains
+from proxsep.spec.calls import Call
+from proxsep.spec.places import Places
+
+Build = Callable[[Call, Shape, np.dtype], pylops.LinearOperator]
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Operators in the order in which they apply, and the shape and dtype of what comes out."""
+
+    shape: Shape
+    dtype: np.dtype
+    steps: tuple[pylops.LinearOperator, ...] = ()
+
+    def then(self, step: Operator) -> "Chain":
+        return Chain(step.dimsd, np.dtype(step.dtype), (*self.steps, step))
+
+    def through(self, calls: Sequence[Call], build: Build, places: Places) -> "Chain":
+        chain = self
+        for call in calls:
+            step = build(call, chain.shape, chain.dtype)
+            shape, dtype = _image(places, call, step, chain.shape, chain.dtype)
+            chain = replace(chain, shape=shape, dtype=dtype, steps=(*chain.steps, step))
+        return chain
+
+    def composed(self) -> pylops.LinearOperator | None:
+        """All steps as one operator, or None if there are none."""
+        if len(self.steps) < 2:
+            return next(iter(self.steps), None)
+        product = functools.reduce(operator.matmul, reversed(self.steps))
+        product.frame_bound = self.frame_bound
+        return product
+
+    @property
+    def reach(self) -> int:
+        """Over how many samples its filters spread a click."""
+        return sum(step.reach for step in self.steps if isinstance(step, Convolution | SumOfChains))
+
+    @property
+    def frame_bound(self) -> float | None:
+        """The c in L·L* = c·I, if every step has one."""
+        return math.prod(getattr(step, "frame_bound", None) or 0 for step in self.steps) or None
+
+
+def _image(
+    places: Places, call: Call, step: pylops.LinearOperator, shape: Shape, dtype: np.dtype
+) -> tuple[Shape, np.dtype]:
+    """The shape and dtype of what `step` makes of such data."""
+    error, size = places.error, math.prod(shape)
+    if not isinstance(step, pylops.LinearOperator):
+        raise error(call.path, "an operator must be a pylops LinearOperator.")
+    if step.shape[1] != size:
+        raise error(
+            call.path, f"it takes {step.shape[1]} entries, but gets {size}, shaped {shape}."
+        )
+    built_in = isinstance(step, Operator) and type(step).__module__.startswith("proxsep.")
+    if built_in and not call.is_object:
+        return step.dimsd, np.dtype(step.dtype)
+    # Other operators' declared dtypes cannot be trusted.
+    parts = np.random.default_rng(0).standard_normal((2, size), np.finfo(dtype).dtype)
+    noise = parts[0] + 1j * parts[1] if dtype.kind == "c" else parts[0]
+    image = step.matvec(noise.copy())
+    is_complex = np.iscomplexobj(image)
+    if dtype.kind == "c" and not is_complex and step.clinear:
+        raise error(call.path, "it drops imaginary parts. Give the operator a complex dtype.")
+    energy, again = _inner(image, image), _inner(noise, step.rmatvec(image.copy()))
+    if abs(energy - again) > 1e-3 * energy:
+        message = f"its adjoint is wrong: ⟨Lx, Lx⟩ = {energy:.6g}, but ⟨x, L*Lx⟩ = {again:.6g}."
+        raise error(call.path, message)
+    dtype = np.result_type(np.finfo(dtype).dtype, np.complex64 if is_complex else np.float32)
+    if len(step.dimsd) >= len(shape):
+        return tuple(step.dimsd), dtype
+    return (shape if step.shape[0] == size else (1, *step.dimsd)), dtype
+
+
+def _inner(a: np.ndarray, b: np.ndarray) -> float:
+    return float(np.sum((a.conj() * b).real, dtype=np.float64))

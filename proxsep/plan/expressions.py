@@ -1,0 +1,100 @@
+"""What a term's prior gets, through(Σ cᵢ·Aᵢxᵢ − minus) − target, as one operator and two shifts."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from proxsep.operators import Weighting
+from proxsep.operators.summing import Sum, Summand, SumOfChains
+from proxsep.plan.chains import Chain
+from proxsep.plan.scope import Scope
+from proxsep.solver import norm_bound
+from proxsep.spec.calls import Value
+from proxsep.spec.drafts import PartDraft, TermDraft
+
+
+class Expression(NamedTuple):
+    """chain(x − offset) − target, for the term's variables x laid end to end."""
+
+    chain: Chain
+    offset: np.ndarray | None
+    target: np.ndarray | None
+
+
+class _Piece(NamedTuple):
+    """A chain on some neighbouring variables of the term."""
+
+    of: tuple[str, ...]
+    chain: Chain
+
+
+def expression(scope: Scope, draft: TermDraft) -> Expression:
+    inner = _added(scope, draft, [_part(scope, part) for part in draft.parts])
+    chain = scope.chain(inner.chain, draft.through)
+    offset, target = _fixed(scope, draft.minus, inner.chain), _fixed(scope, draft.target, chain)
+    if offset is not None and (inner.chain.steps or draft.rival):
+        # It is no shift of the variables themselves, so it moves behind the operators.
+        for step in chain.steps[len(inner.chain.steps) :]:
+            offset = step.matvec(offset)
+        offset, target = None, offset if target is None else offset + target
+    if draft.rival:
+        rival = _part(scope, PartDraft(draft.rival, times=-1.0))
+        chain = _added(scope, draft, [_Piece(inner.of, chain), rival]).chain
+    return Expression(chain, offset, target)
+
+
+def _part(scope: Scope, part: PartDraft) -> _Piece:
+    variable = scope.variable(part.of)
+    chain = scope.chain(Chain(variable.shape, variable.dtype), part.through)
+    if part.times != 1:
+        chain = chain.then(Weighting(chain.shape, part.times, dtype=chain.dtype))
+    return _Piece((part.of,), chain)
+
+
+def _added(scope: Scope, draft: TermDraft, pieces: Sequence[_Piece]) -> _Piece:
+    if len(pieces) == 1:
+        return pieces[0]
+    if len({piece.chain.shape for piece in pieces}) > 1:
+        shapes = ", ".join(f"{piece.chain.shape} from {' and '.join(piece.of)}" for piece in pieces)
+        raise scope.blueprint.places.error(draft.path, f"its parts differ in shape: {shapes}.")
+    names = tuple(dict.fromkeys(name for piece in pieces for name in piece.of))
+    first = pieces[0].chain
+    if len(names) == len(pieces) and all(not c.steps and c.dtype == first.dtype for _, c in pieces):
+        return _Piece(names, first.then(Sum(len(names), first.shape, dtype=first.dtype)))
+    variables = {name: scope.variable(name) for name in names}
+    ends = dict(zip(names, itertools.accumulate(x.size for x in variables.values()), strict=True))
+    summands = [
+        Summand(
+            slice(ends[of[0]] - variables[of[0]].size, ends[of[-1]]),
+            chain.composed(),
+            takes_complex=any(np.iscomplexobj(variables[name]) for name in of),
+            gives_complex=chain.dtype.kind == "c",
+        )
+        for of, chain in pieces
+    ]
+    dtype = np.result_type(*(piece.chain.dtype for piece in pieces))
+    total = SumOfChains(summands, ends[names[-1]], first.shape, dtype=dtype)
+    # ‖Σ Aᵢxᵢ‖ ≤ Σ ‖Aᵢ‖·‖xᵢ‖, and then Cauchy-Schwarz over the different variables.
+    norms = dict.fromkeys((piece.of for piece in pieces), 0.0)
+    for piece, summand in zip(pieces, summands, strict=True):
+        norms[piece.of] += norm_bound(summand.operator)
+    total.norm_bound = math.hypot(*norms.values())
+    total.reach = max(chain.reach for _, chain in pieces)
+    bounds = [chain.frame_bound if chain.dtype == dtype else None for _, chain in pieces]
+    if len(norms) == len(pieces) and all(bounds):
+        total.frame_bound = sum(filter(None, bounds))
+    return _Piece(names, Chain(total.dimsd, dtype, (total,)))
+
+
+def _fixed(scope: Scope, value: Value | None, chain: Chain) -> np.ndarray | None:
+    """A value to subtract from what `chain` gives, flat and of its dtype."""
+    if value is None:
+        return None
+    array = scope.shaped(value, chain.shape)
+    if np.iscomplexobj(array) and chain.dtype.kind != "c":
+        message = "it is complex, and what it is subtracted from is real."
+        raise scope.blueprint.places.error(value.path, message)
+    return array.astype(chain.dtype, copy=False).ravel()

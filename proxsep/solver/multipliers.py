@@ -1,0 +1,79 @@
+"""A dual variable for every term, and what one call of its prox can tell about a term."""
+
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from proxsep.priors.conjugates import conjugate_of
+from proxsep.priors.foreign import traits
+from proxsep.solver.blame import naming
+from proxsep.solver.problem import Problem, Term, Vectors, energy, like
+from proxsep.solver.steps import Steps
+
+Duals = Mapping[str, np.ndarray | None]
+
+_EXACT = 1e-5  # the error that a prox may have, relative to how far it moves its input
+
+
+def in_double(x: Mapping[str, np.ndarray]) -> Vectors:
+    return {name: np.asarray(v, np.result_type(v, np.float64)).ravel() for name, v in x.items()}
+
+
+def total_pull(problem: Problem, x: Vectors, y: Vectors) -> Vectors:
+    """Σ Lᵢ*yᵢ, which is zero at the optimum."""
+    pull = {name: np.zeros_like(array) for name, array in x.items()}
+    for name, dual in y.items():
+        problem.terms[name].add_adjoint(dual, pull)
+    return pull
+
+
+def multipliers(problem: Problem, x: Vectors, duals: Duals) -> Vectors:
+    """The solver's duals; for a smooth term its gradient; for the rest, what offsets the others."""
+    y = {}
+    for name, term in problem.terms.items():
+        if term.use == "gradient":
+            y[name] = term.weight * np.ravel(term.prior.grad(term.forward(x)))
+        elif term.use == "dual":
+            image, dual = term.forward(x), duals.get(name)
+            y[name] = np.zeros_like(image) if dual is None else like(image, dual).ravel()
+    pull = total_pull(problem, x, y) if problem.using("prox") else {}
+    for name, term in problem.using("prox").items():
+        y[name] = -term.linear(pull) / getattr(term.operator, "frame_bound", 1.0)
+    return y
+
+
+def subgradient_pair(
+    name: str, term: Term, x: Vectors, y: np.ndarray, steps: Steps
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """A point near the term's image of x, and a subgradient there near y. None if that fails.
+
+    If u is the prox of z with step s, then (z − u)/s is a subgradient at u. So u is also the prox,
+    with any other step t, of u + t·(z − u)/s. A prox that is not exact fails this test.
+    """
+    image = term.forward(x)
+    if term.use == "gradient":
+        return image, y
+    step = 1 / steps.dual[name] if term.use == "dual" else steps.primal
+    with naming(name):
+        point = term.prox(image + step * y, step)
+        move = image + step * y - point
+        again = term.prox(point + move / 8, step / 8)
+    scale = math.sqrt(energy(move)) + 0.1 * math.sqrt(energy(point))
+    return (point, move / step) if math.sqrt(energy(again - point)) <= _EXACT * scale else None
+
+
+def inexact_terms(
+    problem: Problem, x: Vectors, duals: Callable[[], Duals], steps: Steps
+) -> list[str]:
+    """The convex terms whose prox is not exact here. Those with a known conjugate are."""
+    doubted = {
+        name: term
+        for name, term in problem.terms.items()
+        if term.use != "gradient" and traits(term.prior).convex and not conjugate_of(term.prior)
+    }
+    if not doubted:
+        return []
+    x = in_double(x)
+    y = multipliers(problem, x, duals())
+    return [n for n, term in doubted.items() if subgradient_pair(n, term, x, y[n], steps) is None]

@@ -1,0 +1,108 @@
+"""Change dual variables as little as it takes for their pulls to cancel: Σ Lᵢ*yᵢ = 0.
+
+With Mᵢ the projection onto the directions in which yᵢ may move, and r the sum of the pulls,
+conjugate gradients solve (Σ Lᵢ*MᵢLᵢ) z = r, and yᵢ becomes yᵢ − MᵢLᵢz.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from proxsep.priors.conjugates import Conjugate
+from proxsep.solver.multipliers import total_pull
+from proxsep.solver.norms import norm_bound
+from proxsep.solver.problem import Problem, Vectors, energy, inner
+
+_ROUNDING = 1e-11  # what may be left of the pulls
+_FEW_STEPS, _MANY_STEPS = 8, 2000
+_PATIENCE = 100  # steps in which the residual must halve
+
+
+class Repair:
+    """Tries the terms that cost least first, and remembers which ones could do it."""
+
+    def __init__(self, problem: Problem, conjugates: Mapping[str, Conjugate], x: Vectors) -> None:
+        self.problem, self.conjugates, self.x = problem, conjugates, x
+        self._choices = self._in_order()
+        self._choice: tuple[list[str], int] | None = next(self._choices)
+
+    def __call__(self, y: Vectors) -> Vectors | None:
+        """The changed duals, or None if these terms cannot take up the rest."""
+        pulls = [total_pull(self.problem, self.x, {name: dual}) for name, dual in y.items()]
+        allowed = _ROUNDING * sum(map(_norm, pulls))
+        rest = {v: sum((pull[v] for pull in pulls), np.zeros_like(x)) for v, x in self.x.items()}
+        del pulls
+        while self._choice:
+            names, most = self._choice
+            if (z := self._solve(names, rest, allowed, most)) is not None:
+                return y | {name: y[name] - self._change(name, z) for name in names}
+            self._choice = next(self._choices, None)
+        return None
+
+    def _in_order(self) -> Iterator[tuple[list[str], int]]:
+        """Where L*ML is diagonal, as for an STFT, a step or two will do. A domain without bounds,
+        such as a quadratic's, takes any change and so costs the certificate least.
+        """
+        easy = [name for name, diagonal in self._diagonals.items() if diagonal]
+        yield [name for name in easy if self.conjugates[name].gauge is None], _FEW_STEPS
+        yield easy, _FEW_STEPS
+        yield [name for name, h in self.conjugates.items() if h.gauge is None], _MANY_STEPS
+        yield list(self.conjugates), _MANY_STEPS
+
+    @cached_property
+    def _diagonals(self) -> dict[str, Vectors | None]:
+        """For each term the diagonal of L*ML, if that is all of it or there is no L."""
+        rng, found = np.random.default_rng(0), {}
+        ones = {name: np.ones_like(x) for name, x in self.x.items()}
+        noise = {name: rng.standard_normal(x.size).astype(x.dtype) for name, x in self.x.items()}
+        for name in self.conjugates:
+            diagonal = {v: row.real for v, row in self._gram([name], ones).items()}
+            if self.problem.terms[name].operator is not None:
+                image = self._gram([name], noise)
+                if _norm({v: image[v] - diagonal[v] * noise[v] for v in image}) > 1e-5 * _norm(
+                    image
+                ):
+                    diagonal = {}
+            found[name] = diagonal or None
+        return found
+
+    @cached_property
+    def _gains(self) -> dict[str, float]:
+        return {n: norm_bound(self.problem.terms[n].operator) ** 2 or 1.0 for n in self.conjugates}
+
+    def _change(self, name: str, z: Vectors) -> np.ndarray:
+        return self.conjugates[name].free(self.problem.terms[name].linear(z)) / self._gains[name]
+
+    def _gram(self, names: list[str], z: Vectors) -> Vectors:
+        return total_pull(self.problem, z, {name: self._change(name, z) for name in names})
+
+    def _solve(self, names: list[str], rest: Vectors, allowed: float, most: int) -> Vectors | None:
+        scale = {v: np.zeros(x.size) for v, x in self.x.items()}
+        for name in names:
+            diagonal = self._diagonals[name]
+            for v in self.problem.terms[name].of:
+                scale[v] += diagonal[v] if diagonal else 1.0
+        if _norm({v: rest[v][scale[v] <= 0] for v in rest}) > allowed:
+            return None  # none of these terms acts there
+        scale = {v: np.divide(1, s, out=np.zeros_like(s), where=s > 0) for v, s in scale.items()}
+        z = direction = {v: np.zeros_like(x) for v, x in rest.items()}
+        size, lows = math.inf, [_norm(rest)]
+        while lows[-1] > allowed:
+            if len(lows) > most or (len(lows) > _PATIENCE and lows[-1] > lows[-_PATIENCE] / 2):
+                return None
+            size, before = sum(inner(rest[v], scale[v] * rest[v]) for v in rest), size
+            direction = {v: scale[v] * rest[v] + size / before * direction[v] for v in rest}
+            image = self._gram(names, direction)
+            curvature = sum(inner(direction[v], image[v]) for v in rest)
+            if not curvature > 1e-14 * size:
+                return None
+            z = {v: z[v] + size / curvature * direction[v] for v in rest}
+            rest = {v: rest[v] - size / curvature * image[v] for v in rest}
+            lows.append(min(lows[-1], _norm(rest)))
+        return z
+
+
+def _norm(x: Vectors) -> float:
+    return math.sqrt(sum(map(energy, x.values())))

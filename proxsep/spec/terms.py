@@ -1,0 +1,124 @@
+"""Read a spec's terms and constraints, which have one general form."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from proxsep.operators.stft import istft
+from proxsep.registry import components
+from proxsep.spec.binding import Binder
+from proxsep.spec.drafts import PartDraft, TermDraft
+from proxsep.spec.framing import Framings
+from proxsep.spec.hints import unknown_variable
+from proxsep.spec.model import Constraint, Expression, Part, Term
+from proxsep.spec.places import KeyPath
+
+
+def draft_term(binder: Binder, path: KeyPath, written: Term | Constraint) -> TermDraft:
+    own = _variables(binder, path, written)
+    complaint = f"nothing in this {str(path[0]).removesuffix('s')} uses an STFT."
+    with binder.using(path, written.stft, binder.framings_of(own), complaint) as framings:
+        parts = [
+            drafted
+            for place, part in _parts(path, written)
+            for drafted in _draft_part(binder, place, part, path, written)
+        ]
+        prior = written.prior
+        draft = TermDraft(
+            path,
+            tuple(parts),
+            None if prior is None else binder.call("prior", prior, (*path, "prior"), framings),
+            binder.chain(written.through, path, framings),
+        )
+        for key in ("minus", "target", "equals"):
+            if (given := getattr(written, key, None)) is not None:
+                draft = _subtract(binder, draft, key, given, own, framings)
+    return _handled(binder, draft, written) if isinstance(written, Term) else draft
+
+
+def synthesised(binder: Binder) -> set[str]:
+    """The variables that go through `istft`. Those without frames get that STFT's."""
+    found: set[str] = set()
+    if components("operator")["istft"].build is not istft:  # a plugin has one of its own
+        return found
+    for section in ("terms", "constraints"):
+        for name, written in getattr(binder.spec, section).items():
+            path = (section, name)
+            for place, part in _parts(path, written):
+                names = map(_name, [*part.through, *written.through])
+                if next((name for name in names if name != "weighting"), None) != "istft":
+                    continue
+                framings = binder.inside(place, part.stft, binder.inside(path, written.stft))
+                for variable in filter(binder.spec.variables.__contains__, _listed(part.of)):
+                    found.add(variable)
+                    if variable not in binder.frames:
+                        binder.give_frames(("variables", variable), framings)
+    return found
+
+
+def _parts(path: KeyPath, written: Expression) -> Iterator[tuple[KeyPath, Part]]:
+    if written.of is not None:
+        yield path, Part(of=written.of)
+    for index, part in enumerate(written.sum or ()):
+        yield (*path, "sum", index), Part(of=part) if isinstance(part, str) else part
+
+
+def _variables(binder: Binder, path: KeyPath, written: Expression) -> list[str]:
+    """The variables of all parts. One may come twice only if something is done to it."""
+    known, found, bare = binder.spec.variables, [], []
+    for place, part in _parts(path, written):
+        for name in _listed(part.of):
+            if name not in known:
+                hint = unknown_variable(name, binder.spec)
+                raise binder.places.error((*place, "of"), f"no variable '{name}'. {hint}")
+            found.append(name)
+            bare += [] if part.through or part.times != 1 else [name]
+            if bare.count(name) > 1:
+                raise binder.places.error((*place, "of"), f"'{name}' is listed twice.")
+    return found
+
+
+def _draft_part(
+    binder: Binder, place: KeyPath, part: Part, path: KeyPath, written: Expression
+) -> list[PartDraft]:
+    names = _listed(part.of)
+    above = binder.inside(path, written.stft, binder.framings_of(names))
+    with binder.using(place, part.stft, above, "nothing in this part uses an STFT.") as framings:
+        chain = binder.chain(part.through, place, framings)
+    return [PartDraft(name, chain, part.times) for name in names]
+
+
+def _subtract(
+    binder: Binder, draft: TermDraft, key: str, given: Any, own: list[str], framings: Framings
+) -> TermDraft:
+    """A bare variable is that variable. The term's own is its value from the last round."""
+    # Where no operator lies between them, before and after are the same.
+    before = key == "minus" or (draft.prior is None and not draft.through and not draft.minus)
+    if isinstance(given, str) and given in binder.spec.variables and given not in own:
+        if given in draft.of:
+            raise binder.places.error((*draft.path, key), f"'{given}' is subtracted already.")
+        if before:
+            return replace(draft, parts=(*draft.parts, PartDraft(given, times=-1.0)))
+        return replace(draft, rival=given)
+    value = binder.value(given, (*draft.path, key), framings)
+    return replace(draft, minus=value) if before else replace(draft, target=value)
+
+
+def _handled(binder: Binder, draft: TermDraft, term: Term) -> TermDraft:
+    """With the keys that say how much a term counts, and how the solver takes it."""
+    if draft.prior is None:
+        raise binder.places.error((*draft.path, "prior"), "this key is required.")
+    if term.use != "dual" and term.dual_step:
+        raise binder.places.error(
+            (*draft.path, "dual_step"), f"'use: {term.use}' has no dual step."
+        )
+    return replace(draft, weight=float(term.weight), use=term.use, dual_step=term.dual_step)
+
+
+def _listed(names: str | list[str]) -> list[str]:
+    return [names] if isinstance(names, str) else names
+
+
+def _name(operator: Any) -> str | None:
+    name = next(iter(operator), None) if isinstance(operator, dict) else operator
+    return name if isinstance(name, str) else None
