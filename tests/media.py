@@ -49,17 +49,15 @@ def probe(path):
         stream, to_float = container.streams.audio[0], av.AudioResampler(format="dbl")
         frames = list(container.decode(stream))
         pieces = [piece.to_ndarray()[0] for frame in frames for piece in to_float.resample(frame)]
-        chapters = container.chapters() if hasattr(container, "chapters") else None
         rate = frames[0].sample_rate
         return SimpleNamespace(
             audio=np.concatenate(pieces).reshape(-1, frames[0].layout.nb_channels).T,
             rate=rate,
             layout=frames[0].layout.name,
             tags={key.lower(): value for key, value in container.metadata.items()},
-            chapters=chapters
-            and [
+            chapters=[
                 (round(c["start"] * c["time_base"] * rate), c["metadata"].get("title", ""))
-                for c in chapters
+                for c in container.chapters()
             ],
         )
 

@@ -140,6 +140,20 @@ def test_caf_that_announces_more_than_it_has(tmp_path):
         open_audio(with_packet_table(tmp_path / "x", RATE + 500, 652))
 
 
+def test_caf_that_announces_less_than_it_has_is_read_whole(tmp_path):
+    with pytest.warns(ProxsepWarning, match="announces 1,000 samples, but holds 48,000"):
+        assert open_audio(with_packet_table(tmp_path / "x", 1000, 0)).samples == RATE
+
+
+def test_m4a_keeps_the_samples_that_its_rounded_duration_leaves_out(tmp_path):
+    samples = RATE + 17
+    song = encode(tmp_path / "x", tones(samples=samples), "ipod", "alac", movie_timescale="1000")
+    data = bytearray(song.read_bytes())
+    struct.pack_into(">I", data, data.rindex(b"elst") + 12, samples * 1000 // RATE)
+    song.write_bytes(data)
+    assert read_audio(song)[0].shape == (2, samples)
+
+
 def test_aiff_that_announces_more_than_it_has(tmp_path):
     data = bytearray(encode(tmp_path / "x", tones(), "aiff", "pcm_s16be").read_bytes())
     struct.pack_into(">I", data, data.index(b"COMM") + 10, RATE + 1)
@@ -177,6 +191,19 @@ def test_a_gap_in_a_films_sound_is_said(tmp_path):
     encode(tmp_path / "x", tones(), "matroska", "pcm_s16le", picture=25, times=[0, 2])
     with pytest.warns(ProxsepWarning, match=r"span 2\.500 s, but the audio lasts 1\.000 s"):
         open_audio(tmp_path / "x")
+
+
+def test_further_audio_tracks_are_mentioned(tmp_path):
+    one = encode(tmp_path / "one.mka", tones(), "matroska", "flac")
+    with av.open(one) as source, av.open(tmp_path / "two.mka", "w") as both:
+        tracks = [both.add_stream_from_template(source.streams[0]) for _ in range(2)]
+        for track in tracks:
+            source.seek(0)
+            for packet in filter(lambda packet: packet.size, source.demux()):
+                packet.stream = track
+                both.mux(packet)
+    with pytest.warns(ProxsepWarning, match="2 audio tracks"):
+        assert open_audio(tmp_path / "two.mka").samples == RATE
 
 
 def test_the_private_names_of_soundfile_that_read_metadata(tmp_path):

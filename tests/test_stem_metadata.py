@@ -5,7 +5,6 @@ import struct
 import subprocess
 from fractions import Fraction
 
-import av
 import numpy as np
 import pytest
 import soundfile
@@ -18,9 +17,6 @@ RUN = ("run", "hpss-median", "--jobs", "1")
 OUTPUTS = ["wav", "flac", "aiff", "mp3"]
 TAGS = {"title": "Пісня 歌 🎵", "artist": "Björk", "album": "Ünï", "genre": "Dub", "date": "1997"}
 HOUR = 3600 * RATE
-needs_chapters = pytest.mark.skipif(
-    not hasattr(av.container.InputContainer, "chapters"), reason="this PyAV lists no chapters"
-)
 
 
 @pytest.fixture
@@ -178,7 +174,6 @@ def with_markers(path, **options):
 EXCERPT = ("--start", "0.25", "--duration", "0.5")
 
 
-@needs_chapters
 @pytest.mark.parametrize("suffix", ["wav", "flac", "mp3"])
 @pytest.mark.parametrize("rf64", ["never", "always"])
 def test_cues_are_shifted_for_an_excerpt(separate, tmp_path, suffix, rf64):
@@ -204,6 +199,15 @@ def test_loops_and_regions_are_shifted_for_an_excerpt(separate, tmp_path):
         assert (tags["loopstart"], tags["looplength"]) == ("2400", "14400")
 
 
+@pytest.mark.parametrize("count", [2500, 2501])
+def test_cues_are_all_kept_or_their_loss_is_said(separate, tmp_path, count):
+    points = (struct.pack("<II4s8xI", n, n, b"data", n) for n in range(1, count + 1))
+    cues = riff(b"cue ", struct.pack("<I", count) + b"".join(points))
+    found = probe(separate(add_chunks(broadcast_wav(tmp_path / "x.wav", tones()), cues)))
+    assert (len(found.chapters) == count) != ("of 2,501 cue points" in separate.message)
+    assert found.tags["time_reference"] == str(HOUR)
+
+
 def test_markers_in_aiff(separate, tmp_path):
     stem = separate(with_markers(tmp_path / "x.wav"), "aiff", *EXCERPT)
     assert chunk_of(stem, b"MARK") == b"".join(
@@ -219,11 +223,9 @@ def test_markers_in_aiff(separate, tmp_path):
     back = separate(stem)
     sampler = struct.unpack("<15I", chunk_of(back, b"smpl"))
     assert (sampler[3:5], sampler[10:13]) == ((57, 2**30), (1, 2400, 16799))
-    if (chapters := probe(back).chapters) is not None:
-        assert chapters == [(0, "Verse"), (12000, "Припев")]
+    assert probe(back).chapters == [(0, "Verse"), (12000, "Припев")]
 
 
-@needs_chapters
 @pytest.mark.parametrize("suffix", ["flac", "mp3"])
 def test_chapters_become_cues(separate, tmp_path, suffix):
     song = separate(with_markers(tmp_path / "x.wav"), suffix, *EXCERPT)

@@ -21,6 +21,8 @@ TIMED = (*_TRACK_TIMED, *_FILE_TIMED, "mpegts", "mpeg")
 # Seconds that priming, padding and rounded times explain, and that a last picture may stay.
 _TRACK_SLACK, _FILE_SLACK = 0.1, 0.5
 _LONGEST_PADDING = 8192
+# The seconds to which an MP4 track's duration is often rounded. Its packets' is not.
+_ROUNDING = 1 / 600
 
 
 @dataclass
@@ -46,15 +48,16 @@ def checked_length(
 ) -> int:
     """The samples to use. `counted` are the real ones, if the header was read for that."""
     kind = format_of(stream)
+    if counted is None and kind in _COUNTING and stream.duration:
+        counted = range(round(stream.duration * stream.time_base * tally.rate))
     if counted is not None:
-        _require_count(path, tally, counted.stop)
-        return len(range(tally.samples)[counted.start : counted.stop])
-    if kind in _COUNTING and stream.duration:
-        stated = round(stream.duration * stream.time_base * tally.rate)
-        _require_count(path, tally, stated)
-        if tally.samples > stated:
-            _warn(path, f"announces {stated:,} samples, but holds {tally.samples:,}. All are read.")
-        return tally.samples
+        stated, held = len(counted), max(tally.samples - counted.start, 0)
+        if held < stated:
+            raise truncated(path, f"it has {held:,} of the {stated:,} samples it announces")
+        if held - stated <= (0 if kind in _COUNTING else _LONGEST_PADDING):
+            return stated
+        _warn(path, f"announces {stated:,} samples, but holds {held:,}. All are read.")
+        return held
     missing = _missing_seconds(stream, tally) if states_length else 0.0
     if tally.partial and missing:
         raise truncated(path, f"it ends {missing:.3f} s before its headers say, within a packet")
@@ -66,11 +69,6 @@ def checked_length(
         return tally.samples
     _check_gaps(path, tally, allowed=kind != "flac")
     return _without_padding(stream, tally) if kind == "mov" else tally.samples
-
-
-def _require_count(path: Path, tally: Tally, stated: int) -> None:
-    if tally.samples < stated:
-        raise truncated(path, f"it has {tally.samples:,} of the {stated:,} samples it announces")
 
 
 def _missing_seconds(stream: Any, tally: Tally) -> float:
@@ -106,6 +104,14 @@ def _check_gaps(path: Path, tally: Tally, *, allowed: bool) -> None:
         _warn(path, f"has gaps or overlaps: its {evidence}. It may drift from a picture.")
 
 
+def ends_at_rounded_duration(stream: Any, packet: Any) -> bool:
+    """Whether this packet of an MP4 file ends just after the duration, by no more than rounding."""
+    if packet.pts is None or packet.pts <= 0 or not stream.duration:
+        return False
+    beyond = packet.pts + (packet.duration or 0) - (stream.start_time or 0) - stream.duration
+    return 0 < float(beyond * stream.time_base) <= _ROUNDING
+
+
 def _without_padding(stream: Any, tally: Tally) -> int:
     """The length that an MP4 file states. FFmpeg drops the priming but keeps the padding."""
     stated = []
@@ -118,8 +124,7 @@ def _without_padding(stream: Any, tally: Tally) -> int:
             round(ticks * stream.time_base * tally.rate)
             for ticks in (stream.duration, tally.track_end - start)
         )
-        # The track's duration is often rounded to 1/600 or 1/1000 s; the packets' is not.
-        rounded = abs(by_track - by_packets) <= tally.rate / 600
+        rounded = abs(by_track - by_packets) <= tally.rate * _ROUNDING
         stated.append(by_packets if rounded else by_track)
     # Padding is a packet or two. A larger difference means that the statement is wrong.
     fitting = (n for n in stated if n > 0 and 0 <= tally.samples - n <= _LONGEST_PADDING)

@@ -52,12 +52,10 @@ def _picture_timecode(container: Any, picture: Any) -> Fraction | None:
 
 
 def _chapters(container: Any, rate: int, origin: int) -> tuple[Cue, ...]:
-    """PyAV lists chapters from version 16 on."""
-    chapters = container.chapters() if hasattr(container, "chapters") else []
     return tuple(
         Cue(
             max(round(chapter["start"] * chapter["time_base"] * rate) - origin, 0),
             as_text(chapter["metadata"].get("title", "")),
         )
-        for chapter in chapters
+        for chapter in container.chapters()
     )

@@ -1,5 +1,6 @@
 """Decoding with PyAV: M4A, the sound of videos, and whatever else libsndfile refuses."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -8,11 +9,17 @@ from typing import Any, BinaryIO
 import av
 import numpy as np
 
-from proxsep.audio.av_lengths import TIMED, Tally, checked_length, format_of
+from proxsep.audio.av_lengths import (
+    TIMED,
+    Tally,
+    checked_length,
+    ends_at_rounded_duration,
+    format_of,
+)
 from proxsep.audio.av_metadata import av_metadata
 from proxsep.audio.metadata import Metadata
 from proxsep.audio.source import not_audio, skip, truncated
-from proxsep.errors import AudioError
+from proxsep.errors import AudioError, ProxsepWarning
 
 # Only formats that hold their own audio, and no protocol at all: a playlist must not be able to
 # make FFmpeg open another file or an address.
@@ -46,6 +53,9 @@ class AvSource:
         with self._open() as (stream, file):
             for _ in self._frames(stream, file, tally):
                 pass
+            if (tracks := len(stream.container.streams.audio)) > 1:
+                message = f"'{path}' has {tracks} audio tracks, and only the default one is used."
+                warnings.warn(message, ProxsepWarning, stacklevel=2)
             if tally.partial and not tally.samples:
                 is_guess = format_of(stream) in _JOINED_MIDWAY  # these have no signature
                 raise not_audio(path) if is_guess else truncated(path, "no frame of it is whole")
@@ -140,6 +150,8 @@ def _decoded(stream: Any, packets: Iterator[Any]) -> Iterator[list[Any] | None]:
         # Raw AC-3 has frames of one size, to two bytes, and FFmpeg conceals one that is cut.
         is_cut = kind in ("ac3", "eac3") and 0 < packet.size < last_size - 2
         last_size = packet.size
+        if kind == "mov" and ends_at_rounded_duration(stream, packet):
+            stream.codec_context.flags2 |= _KEEP_PADDING  # or FFmpeg 9 would cut real samples
         try:
             frames = None if is_cut or (packet.is_corrupt and not is_bare) else packet.decode()
         except av.FFmpegError:

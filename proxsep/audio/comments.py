@@ -1,12 +1,14 @@
 """Metadata as named texts: Vorbis comments, ID3 frames, and what FFmpeg reports."""
 
 import re
+import warnings
 from collections.abc import Mapping
 from typing import BinaryIO
 
-from tinytag import TinyTag
+from tinytag import TinyTag, TinyTagException
 
 from proxsep.audio.metadata import FLAC_MASKS, TAGS, Cue, Loop, Metadata, as_text, speakers_in
+from proxsep.errors import ProxsepWarning
 
 _MASK = "waveformatextensible_channel_mask"
 _SYNONYMS = {
@@ -21,7 +23,11 @@ _MOST_CHAPTERS = 1000  # their numbers have three digits
 def read_comments(file: BinaryIO, kind: str) -> dict[str, str]:
     """The texts in a "flac", "ogg" or "mp3" file. A bare ID3 tag counts as the last."""
     file.seek(0)
-    found = TinyTag.get(f"audio.{kind}", file_obj=file, duration=False).as_dict()
+    try:
+        found = TinyTag.get(f"audio.{kind}", file_obj=file, duration=False).as_dict()
+    except TinyTagException as error:
+        warnings.warn(f"damaged tags are left out ({error}).", ProxsepWarning, stacklevel=2)
+        return {}
     texts = {key: "; ".join(value) for key, value in found.items() if isinstance(value, list)}
     for key in ("track", "disc"):
         if key in texts and f"{key}_total" in texts:

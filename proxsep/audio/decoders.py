@@ -63,7 +63,8 @@ def _file_size(path: Path) -> int:
 
 def _choose_decoder(path: Path, file: BinaryIO, size: int) -> Source:
     start = headers.after_id3_tags(file)
-    kind = headers.identify(headers.read_at(file, start, 1024))
+    head = headers.read_at(file, start, 1024)
+    kind = headers.identify(head)
     stated_size = start or headers.stated_size(file, kind, size)
     headers.require_size(path, size, stated_size)
     if kind is None:
@@ -76,7 +77,7 @@ def _choose_decoder(path: Path, file: BinaryIO, size: int) -> Source:
         parts = repaired_wav(path, file, size)
     else:
         parts = ogg_links(path, file, size) if kind == "ogg" else []
-    if kind == "ts" and size % 188 and size % 192:
+    if kind == "ts" and size % headers.ts_packet_size(head):
         warn_of_partial_frame(path)
     counted = headers.caf_samples(file, size) if kind == "caf" else None
     if parts or kind in _SNDFILE_KINDS:

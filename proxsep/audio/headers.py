@@ -63,9 +63,14 @@ def identify(head: bytes) -> str | None:
         return "mp4"
     if len(head) > 1 and head[0] == 0xFF and head[1] & 0xF6 == 0xF0:
         return "aac"
-    if head[0:752:188] == b"GGGG" or head[4:772:192] == b"GGGG":
+    if ts_packet_size(head):
         return "ts"
     return next((kind for kind, marks in _SIGNATURES.items() if head.startswith(marks)), None)
+
+
+def ts_packet_size(head: bytes) -> int:
+    """The bytes in each packet of an MPEG transport stream, or 0 for anything else."""
+    return next((size for size in (188, 192) if head[size - 188 :: size][:4] == b"GGGG"), 0)
 
 
 def chunks(

@@ -2,6 +2,7 @@
 
 import io
 import struct
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import BinaryIO, Literal
@@ -22,6 +23,7 @@ from proxsep.audio.metadata import (
     known_speakers,
     speakers_in,
 )
+from proxsep.errors import ProxsepWarning
 
 # From sndfile.h. soundfile has no public way to these commands, nor to a string's own bytes.
 _GET_CUES, _GET_INSTRUMENT, _GET_CHANNEL_MAP, _GET_AMBISONIC = 0x10CE, 0x10D0, 0x1100, 0x1201
@@ -85,6 +87,9 @@ def _of_wav(notes: list[tuple[bytes, bytes]], sound: soundfile.SoundFile) -> Met
         found = _tags_and_layout(plain, dict(notes))
         cues = tuple(cue for _, cue in _cues(plain, _cue_details(notes)))
         found = _with_instrument(replace(found, cues=cues), plain)
+    if (stated := int.from_bytes(dict(notes).get(b"cue ", b"")[:4], "little")) > len(cues):
+        message = f"only {len(cues):,} of {stated:,} cue points can be read."
+        warnings.warn(message, ProxsepWarning, stacklevel=2)
     if len(broadcast := dict(notes).get(b"bext", b"")) < BEXT_TIMECODE.stop:
         return found
     timecode = int.from_bytes(broadcast[BEXT_TIMECODE], "little")
