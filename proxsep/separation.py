@@ -28,6 +28,8 @@ REFERENCE_RATE = 44100
 """Audio is solved at unit RMS at this rate, and at the same energy per second at any other.
 That keeps the size of STFT coefficients, and so the meaning of every weight, at all rates."""
 
+_CERTIFYING = 3.0  # times the memory, since a certificate is worked out in double precision
+
 _POOLS: dict[str, Callable[[list[Any], list[int]], Any]] = {
     "max": lambda values, _: np.max(values, axis=0),
     "min": lambda values, _: np.min(values, axis=0),
@@ -86,6 +88,7 @@ class Separation:
             length=chunk and chunk * rate,
             context=round(context * rate),
             hops=self.blueprint.hops(rate),
+            cost=_CERTIFYING if self.blueprint.spec.solver.gap else 1.0,
         )
         self.rewrites = chosen_rewrites(options.plan, options.without)
         self.dtype = np.dtype(np.float32) if self.rewrites else dtype

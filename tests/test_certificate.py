@@ -13,6 +13,7 @@ import pytest
 import proxsep
 from convex import RATE, convolution, minimum, unit
 from proxsep import Prior, ProxsepWarning
+from proxsep.operators import STFT
 from proxsep.plan import rounds
 from proxsep.priors import L1, HalfSquaredL2
 from proxsep.priors.conjugates import conjugate_of
@@ -62,7 +63,15 @@ def test_each_round_of_hpss_has_a_gap_that_falls_as_it_is_solved():
     params = {"solver.gap": 0.05, "solver.iterations": 3000, "solver.primal_step": None}
     found = proxsep.run("hpss", AUDIO, 8000, params=params).convergence
     assert all(found.history.gap[end] <= 0.05 for end in np.cumsum(found.rounds))
-    assert 0 < proxsep.run("hpss", AUDIO, 8000).convergence.gap <= 1.000001
+    assert 0 < proxsep.run("hpss", AUDIO, 8000).convergence.gap < 1
+
+
+def test_a_few_tiny_weights_do_not_spoil_the_bound(rng):
+    F = STFT(2000, length=64)
+    weights = np.where(rng.random(F.dimsd) < 0.01, 1e-6, 1)
+    slope = pylops.FirstDerivative(2000, kind="forward")
+    terms = [Term(L1(F.dimsd, weights=weights), F), Term(L1(2000), slope, offset=noise(rng, 2000))]
+    assert solve(Problem(np.zeros(2000), terms), iterations=60).gap < 0.3
 
 
 @pytest.mark.parametrize("name", ["declip", "inpaint", "denoise", "hpss-ono", "hpss-low-rank"])

@@ -86,15 +86,24 @@ class Chunking:
 
 
 def plan_chunks(
-    source: AudioSource, *, length: float | None, context: int, hops: Collection[int]
+    source: AudioSource,
+    *,
+    length: float | None,
+    context: int,
+    hops: Collection[int],
+    cost: float = 1.0,
 ) -> Chunking:
     """Equal chunks of at most about `length` samples, or of what fits the memory budget.
+
+    `cost` is how many times the usual memory a sample takes.
 
     An STFT keeps the whole file's frames wherever its chunk starts. Where it is possible, chunks
     also start on a multiple of several `hops`, which keeps groups of frames in step.
     """
     overlap = 2 * context
-    most = max(_BUDGET / source.channels - overlap, 2 * overlap) if length is None else length
+    most = (
+        max(_BUDGET / cost / source.channels - overlap, 2 * overlap) if length is None else length
+    )
     most = max(most, overlap, 1)
     if source.samples <= most + overlap:
         return Chunking(source.samples)

@@ -162,7 +162,7 @@ def _certificate(scope: Scope, plan: Plan) -> str:
     problem = plan.assembly.problem
     try:
         found = minimise(problem, step_rule(scope, problem), Goal(3), None, Updates())
-        lower_bound(problem, in_double(found.variables), found.duals, found.steps)
+        lower_bound(problem, in_double(found.variables), found.duals, found.steps, -np.inf)
     except NoBound as reason:
         return f"no gap: {reason}"
     except Exception as error:  # a plugin's own, which `check` and `run` report in full

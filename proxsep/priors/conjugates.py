@@ -1,5 +1,6 @@
 """The convex conjugates of the priors, h*(y) = sup Re⟨y, x⟩ − h(x), which certificates need."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +17,8 @@ from proxsep.priors.norms import L2, Nuclear
 Map = Callable[[np.ndarray], np.ndarray]
 Measure = Callable[[np.ndarray], float]
 
+_NARROW = 0.1  # the share of a weighted norm's balls that count as narrow
+
 
 @dataclass(frozen=True)
 class Conjugate:
@@ -29,6 +32,8 @@ class Conjugate:
     """The projection onto the directions in which y can move and be scaled back into it."""
     gauge: Measure | None = None
     """A number that y can be divided by to lie in a bounded domain. For a norm, the dual norm."""
+    spare: Map | None = None
+    """As `free`, but damped where the domain is much narrower than elsewhere, if it is so."""
 
 
 def conjugate_of(prior: pyproximal.ProxOperator) -> Conjugate | None:
@@ -49,8 +54,20 @@ def _balls(radius: Any, sizes: Map = np.abs, spread: Map = np.ravel, **more: Any
             return change
         return change * spread(np.broadcast_to(radius, sizes(change).shape) > 0)
 
+    def gauge(y: np.ndarray) -> float:
+        return float(np.max(_over(sizes(y), radius)))
+
+    @functools.cache
+    def usual() -> float:
+        return float(np.quantile(np.extract(radius, radius), _NARROW))
+
+    def spare(change: np.ndarray) -> np.ndarray:
+        damping = np.minimum(1, radius / usual()) ** 2
+        return change * spread(np.broadcast_to(damping, sizes(change).shape))
+
+    uneven = np.size(radius) > 1 and np.any(radius)
     return Conjugate(
-        nearest=nearest, free=free, gauge=lambda y: float(np.max(_over(sizes(y), radius))), **more
+        nearest=nearest, free=free, gauge=gauge, spare=spare if uneven else None, **more
     )
 
 

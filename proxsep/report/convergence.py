@@ -48,6 +48,9 @@ def convergence_plots(convergence: Convergence | None) -> Html | None:
         if boundaries.size
         else None,
         "The residuals are zero at a minimiser.",
+        f"The objective is at most {100 * proof.gap:.2g} % above the optimum."
+        if (proof := convergence._proof.known) and proof.gap is not None
+        else None,
         None if history.recorded else "Run with record=1 to see the value of each term too.",
     )
     return join([tag("div", charts, class_="ps-columns"), caption])

@@ -24,14 +24,17 @@ from proxsep.solver.steps import Steps
 FEASIBLE = 1e-5
 """How near to its set, relative to the size of x, a term with an indicator counts as met."""
 
-_PASSES = 4  # of projecting and repairing in turn, which leaves less to the scaling
+_PASSES = 3  # of projecting and repairing in turn, which leaves less to the scaling
 
 
 class NoBound(Exception):
     """The optimum cannot be bounded from below. The message says why."""
 
 
-def certify(problem: Problem, x: Vectors, duals: Duals, steps: Steps) -> Certificate:
+def certify(
+    problem: Problem, x: Vectors, duals: Duals, steps: Steps, wanted: float | None = None
+) -> Certificate:
+    """With a `wanted` gap, it works only as hard as it takes to tell whether that is reached."""
     rounding = 4 * max(float(np.finfo(array.dtype).eps) for array in x.values())
     x = in_double(x)
     try:
@@ -42,7 +45,8 @@ def certify(problem: Problem, x: Vectors, duals: Duals, steps: Steps) -> Certifi
     try:
         if unmet := [name for name, value in values.items() if value == math.inf]:
             raise NoBound(f"{' and '.join(unmet)} is not yet met, so the objective is infinite")
-        lowest = lower_bound(problem, x, duals, steps)
+        enough = objective - (wanted - rounding) * abs(objective) if wanted else None
+        lowest = lower_bound(problem, x, duals, steps, enough)
     except NoBound as reason:
         return Certificate(None if math.isnan(objective) else objective, None, str(reason))
     if objective == 0:
@@ -51,7 +55,9 @@ def certify(problem: Problem, x: Vectors, duals: Duals, steps: Steps) -> Certifi
     return Certificate(objective, max(objective - lowest, 0) / abs(objective) + rounding)
 
 
-def lower_bound(problem: Problem, x: Vectors, duals: Duals, steps: Steps) -> float:
+def lower_bound(
+    problem: Problem, x: Vectors, duals: Duals, steps: Steps, enough: float | None = None
+) -> float:
     """A number that is no more than the optimum. Raises `NoBound` if none is found."""
     terms = {name: term for name, term in problem.terms.items() if term.weight}
     for name, term in terms.items():
@@ -70,8 +76,9 @@ def lower_bound(problem: Problem, x: Vectors, duals: Duals, steps: Steps) -> flo
         return total
 
     repair, best = Repair(problem, known, x), at(y, 0.0)
-    for _ in range(_PASSES):
-        repaired = repair({name: conjugates[name].nearest(y[name]) for name in terms})
+    for again in range(_PASSES):
+        inside = {name: conjugates[name].nearest(y[name]) for name in terms}
+        repaired = repair(inside, gently=again > 0)
         if repaired is None:
             raise NoBound(
                 "no term can take up what is left of the others' pull. One with a quadratic, a "
@@ -80,7 +87,8 @@ def lower_bound(problem: Problem, x: Vectors, duals: Duals, steps: Steps) -> flo
         y = repaired
         excess = max([1.0, *(h.gauge(y[name]) for name, h in known.items() if h.gauge)])
         best = max(best, at(y, 1 / excess))
-        if excess < 1 + 1e-9:
+        # Further passes leave less to the scaling, but seldom do better than none at all would.
+        if excess < 1 + 1e-9 or (enough is not None and not best < enough < at(y, 1.0)):
             break
     if not math.isfinite(best):
         unknown = " and ".join(name for name in terms if name not in known)
@@ -96,6 +104,7 @@ def _weighted(h: Conjugate, weight: float) -> Conjugate:
         lambda y: weight * h.nearest(y / weight),
         h.free,
         gauge and (lambda y: gauge(y / weight)),
+        h.spare,
     )
 
 

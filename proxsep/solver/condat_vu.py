@@ -111,8 +111,8 @@ def minimise(
     def written() -> Duals:
         return {name: updates.as_written(name, dual.y) for name, dual in duals.items()}
 
-    def certificate() -> Certificate:
-        return certify(problem, primal.solution(), written(), balance.steps)
+    def certificate(wanted: float | None) -> Certificate:
+        return certify(problem, primal.solution(), written(), balance.steps, wanted)
 
     watch = Watch(goal, history, problem, variables, certificate)
     iterate(primal, duals, balance, watch)

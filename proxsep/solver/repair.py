@@ -10,13 +10,16 @@ from functools import cached_property
 
 import numpy as np
 
-from proxsep.priors.conjugates import Conjugate
+from proxsep.priors.conjugates import Conjugate, Map
 from proxsep.solver.multipliers import total_pull
 from proxsep.solver.norms import norm_bound
 from proxsep.solver.problem import Problem, Vectors, energy, inner
 
+Moves = Mapping[str, Map]
+"""Mᵢ, for each term that takes part."""
+
 _ROUNDING = 1e-11  # what may be left of the pulls
-_FEW_STEPS, _MANY_STEPS = 8, 2000
+_FEW_STEPS, _GENTLE_STEPS, _MANY_STEPS = 8, 30, 2000
 _PATIENCE = 100  # steps in which the residual must halve
 
 
@@ -28,16 +31,25 @@ class Repair:
         self._choices = self._in_order()
         self._choice: tuple[list[str], int] | None = next(self._choices)
 
-    def __call__(self, y: Vectors) -> Vectors | None:
-        """The changed duals, or None if these terms cannot take up the rest."""
+    def __call__(self, y: Vectors, *, gently: bool = False) -> Vectors | None:
+        """The changed duals, or None if these terms cannot take up the rest.
+
+        `gently` first moves most of the rest to where the domains have room to spare.
+        """
         pulls = [total_pull(self.problem, self.x, {name: dual}) for name, dual in y.items()]
         allowed = _ROUNDING * sum(map(_norm, pulls))
         rest = {v: sum((pull[v] for pull in pulls), np.zeros_like(x)) for v, x in self.x.items()}
         del pulls
         while self._choice:
             names, most = self._choice
-            if (z := self._solve(names, rest, allowed, most)) is not None:
-                return y | {name: y[name] - self._change(name, z) for name in names}
+            moves = {name: self.conjugates[name].free for name in names}
+            if gently and any(self.conjugates[name].spare for name in names):
+                damped = {name: self.conjugates[name].spare or moves[name] for name in names}
+                z, rest = self._solve(damped, rest, allowed, _GENTLE_STEPS)
+                y = self._changed(y, damped, z)
+            z, left = self._solve(moves, rest, allowed, most)
+            if _norm(left) <= allowed:
+                return self._changed(y, moves, z)
             self._choice = next(self._choices, None)
         return None
 
@@ -57,10 +69,11 @@ class Repair:
         rng, found = np.random.default_rng(0), {}
         ones = {name: np.ones_like(x) for name, x in self.x.items()}
         noise = {name: rng.standard_normal(x.size).astype(x.dtype) for name, x in self.x.items()}
-        for name in self.conjugates:
-            diagonal = {v: row.real for v, row in self._gram([name], ones).items()}
+        for name, conjugate in self.conjugates.items():
+            move = {name: conjugate.free}
+            diagonal = {v: row.real for v, row in self._gram(move, ones).items()}
             if self.problem.terms[name].operator is not None:
-                image = self._gram([name], noise)
+                image = self._gram(move, noise)
                 if _norm({v: image[v] - diagonal[v] * noise[v] for v in image}) > 1e-5 * _norm(
                     image
                 ):
@@ -72,36 +85,44 @@ class Repair:
     def _gains(self) -> dict[str, float]:
         return {n: norm_bound(self.problem.terms[n].operator) ** 2 or 1.0 for n in self.conjugates}
 
-    def _change(self, name: str, z: Vectors) -> np.ndarray:
-        return self.conjugates[name].free(self.problem.terms[name].linear(z)) / self._gains[name]
+    def _changes(self, moves: Moves, z: Vectors) -> Vectors:
+        terms = self.problem.terms
+        return {
+            name: move(terms[name].linear(z)) / self._gains[name] for name, move in moves.items()
+        }
 
-    def _gram(self, names: list[str], z: Vectors) -> Vectors:
-        return total_pull(self.problem, z, {name: self._change(name, z) for name in names})
+    def _changed(self, y: Vectors, moves: Moves, z: Vectors) -> Vectors:
+        return y | {name: y[name] - change for name, change in self._changes(moves, z).items()}
 
-    def _solve(self, names: list[str], rest: Vectors, allowed: float, most: int) -> Vectors | None:
+    def _gram(self, moves: Moves, z: Vectors) -> Vectors:
+        return total_pull(self.problem, z, self._changes(moves, z))
+
+    def _solve(
+        self, moves: Moves, rest: Vectors, allowed: float, most: int
+    ) -> tuple[Vectors, Vectors]:
+        """z, and what it leaves of `rest`, by conjugate gradients scaled with the diagonal."""
         scale = {v: np.zeros(x.size) for v, x in self.x.items()}
-        for name in names:
+        for name in moves:
             diagonal = self._diagonals[name]
             for v in self.problem.terms[name].of:
                 scale[v] += diagonal[v] if diagonal else 1.0
-        if _norm({v: rest[v][scale[v] <= 0] for v in rest}) > allowed:
-            return None  # none of these terms acts there
-        scale = {v: np.divide(1, s, out=np.zeros_like(s), where=s > 0) for v, s in scale.items()}
         z = direction = {v: np.zeros_like(x) for v, x in rest.items()}
+        if _norm({v: rest[v][scale[v] <= 0] for v in rest}) > allowed:
+            return z, rest  # none of these terms acts there
+        scale = {v: np.divide(1, s, out=np.zeros_like(s), where=s > 0) for v, s in scale.items()}
         size, lows = math.inf, [_norm(rest)]
-        while lows[-1] > allowed:
-            if len(lows) > most or (len(lows) > _PATIENCE and lows[-1] > lows[-_PATIENCE] / 2):
-                return None
+        while lows[-1] > allowed and len(lows) <= most:
             size, before = sum(inner(rest[v], scale[v] * rest[v]) for v in rest), size
             direction = {v: scale[v] * rest[v] + size / before * direction[v] for v in rest}
-            image = self._gram(names, direction)
+            image = self._gram(moves, direction)
             curvature = sum(inner(direction[v], image[v]) for v in rest)
-            if not curvature > 1e-14 * size:
-                return None
+            stalled = len(lows) > _PATIENCE and lows[-1] > lows[-_PATIENCE] / 2
+            if stalled or not curvature > 1e-14 * size:
+                break
             z = {v: z[v] + size / curvature * direction[v] for v in rest}
             rest = {v: rest[v] - size / curvature * image[v] for v in rest}
             lows.append(min(lows[-1], _norm(rest)))
-        return z
+        return z, rest
 
 
 def _norm(x: Vectors) -> float:

@@ -61,7 +61,7 @@ class Watch:
         history: History,
         problem: Problem,
         read: Callable[[], Vectors],
-        certify: Callable[[], Certificate],
+        certify: Callable[[float | None], Certificate],
     ) -> None:
         self.goal, self.history, self.problem = goal, history, problem
         self.read, self.certify = read, certify
@@ -90,10 +90,10 @@ class Watch:
         elif settled and goal.tolerance:
             self.stopped = "tolerance"
 
-    def prove(self) -> Certificate:
+    def prove(self, wanted: float | None = None) -> Certificate:
         """The certificate of the latest iterate."""
         if self.proof is None:
-            self.proof = self.certify()
+            self.proof = self.certify(wanted)
             if self.proof.gap is not None:
                 self.history.gap[len(self.history.primal_residual)] = self.proof.gap
         return self.proof
@@ -102,7 +102,7 @@ class Watch:
         if self.done < min(self.due, self.goal.iterations):
             return False
         self.due = max(self.done + _LEAST_INTERVAL, math.ceil(_GROWTH * self.done))
-        gap = self.prove().gap
+        gap = self.prove(wanted if self.done < self.goal.iterations else None).gap
         return gap is not None and gap <= wanted
 
 
