@@ -23,7 +23,7 @@ _CHANGES = 40  # the last comes after about 70,000 iterations
 _GROWTH = 1.3  # of the iterations done, from one change to the next
 _MOST_CHANGE = 30  # as a factor, at one time
 _LEAST_SHARE = 1e-3  # of the largest σ‖L‖², so that a dual which has not moved still can
-_ROUNDING = 1e-5  # a move this small, relative to x, says nothing
+_ROUNDING = 1e-6  # of x, per iteration: a slower move may be rounding, and changes little
 _TINY = 1e-100
 
 
@@ -76,7 +76,8 @@ class Balance:
         pulled = {n: _distance(y[n], last.duals[n]) * math.sqrt(gain[n]) for n in gain}
         if not (last.changes and 0 < moved + sum(pulled.values()) < math.inf):
             return last.dual_steps  # in the first iteration, x has yet to feel the duals
-        noise = _ROUNDING * math.sqrt(sum(map(energy, x.values()))) + _TINY
+        interval = last.done * (1 - 1 / _GROWTH)
+        noise = _ROUNDING * interval * math.sqrt(sum(map(energy, x.values()))) + _TINY
         load = {name: (pulled[name] + noise * old[name]) / (moved + noise) for name in gain}
         load = {name: max(own, _LEAST_SHARE * max(load.values())) for name, own in load.items()}
         # One τ serves all variables, so the terms of a variable with less load may take more.
