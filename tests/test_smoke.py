@@ -84,3 +84,15 @@ def test_a_dask_worker_takes_a_file(command, tmp_path):
         )
     assert status == 0, said
     assert record(tmp_path / "separated/song")["input"]["samples"] == 4000
+
+
+def test_a_parameter_is_fitted(command, tmp_path):
+    pytest.importorskip("jax", reason="needs the extra 'fit'")
+    for seed, stem in enumerate(
+        ["one/harmonic", "one/percussive", "two/harmonic", "two/percussive"]
+    ):
+        write_song(tmp_path / f"songs/{stem}.wav", seed=seed)
+    short = ["--steps", 2, "--excerpt", 0.25, "--set", "solver.iterations=3"]
+    status, _, said = command("fit", "hpss-paper", "songs", "--param", "lam", *short)
+    assert status == 0, said
+    assert proxsep.load_spec(tmp_path / "fit/best.yaml").params["lam"] > 0.6  # from 0.5
