@@ -2,11 +2,10 @@
 
 import json
 import socket
-import subprocess
-import sys
 
 import pytest
 
+from clusters import dask_cluster
 from commands import record, snapshot, spawn, write_song
 
 # Passes the input through, but the first process to see the longest song dies on the spot.
@@ -53,30 +52,10 @@ def test_a_bad_file_and_a_dead_process_stop_nothing_else(album, tmp_path):
     assert record(tmp_path / "separated/2")["input"]["samples"] == 6000
 
 
-def free_address():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
-
-
 @pytest.fixture
 def cluster(tmp_path_factory):
-    distributed = pytest.importorskip("distributed", reason="needs the extra 'dask'")
-    address, elsewhere = free_address(), tmp_path_factory.mktemp("cluster")
-    quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    worker = ["worker", address, "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny"]
-    processes = [
-        subprocess.Popen([sys.executable, "-m", "dask", *part, *quiet], cwd=elsewhere)
-        for part in (["scheduler", "--host", address], worker, worker)
-    ]
-    try:
-        with distributed.Client(address, timeout=120, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=120)
-        yield address, processes[1:]
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
+    with dask_cluster(tmp_path_factory.mktemp("cluster"), workers=2, threads=1) as started:
+        yield started
 
 
 def test_every_result_arrives_from_a_cluster_that_loses_a_worker(album, cluster, tmp_path):

@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import subprocess
 import sys
 import threading
 import warnings
@@ -13,11 +12,11 @@ import numpy as np
 import pytest
 
 import proxsep
+from clusters import dask_cluster
 from commands import read, record, spawn, write_song
 from proxsep import registry
 from proxsep.jobs.errand import Errand
 from proxsep.threads import parallel
-from test_collections import free_address
 
 GAIN = """
 import proxsep
@@ -59,22 +58,8 @@ def own_registry(monkeypatch):
 @pytest.fixture(scope="module")
 def scheduler(tmp_path_factory):
     """One worker with two threads, for all the tests here."""
-    distributed = pytest.importorskip("distributed", reason="needs the extra 'dask'")
-    address, elsewhere = free_address(), tmp_path_factory.mktemp("cluster")
-    quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    worker = ["worker", address, "--host", "127.0.0.1", "--nthreads", "2", "--no-nanny"]
-    processes = [
-        subprocess.Popen([sys.executable, "-m", "dask", *part, *quiet], cwd=elsewhere)
-        for part in (["scheduler", "--host", address], worker)
-    ]
-    try:
-        with distributed.Client(address, timeout=120, set_as_default=False) as client:
-            client.wait_for_workers(1, timeout=120)
+    with dask_cluster(tmp_path_factory.mktemp("cluster"), workers=1, threads=2) as (address, _):
         yield address
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
 
 
 @pytest.fixture
