@@ -7,6 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from proxsep import fitting
+from proxsep.cli.flags import named_files
 from proxsep.cli.inspecting import spec_from
 from proxsep.cli.terminal import progress_bar, say, show
 from proxsep.errors import UsageError
@@ -22,8 +23,11 @@ from proxsep.spec.spec import blueprint
 def fit(options: Namespace) -> int:
     _check(options)
     spec, folder = spec_from(options), options.output or Path("fit")
-    if spec.inputs:
-        raise UsageError(f"{spec.name} needs extra inputs, which a folder of songs does not hold.")
+    timed = [name for name, entry in blueprint(spec).data.items() if entry.along]
+    for name in (*spec.inputs, *timed):
+        raise UsageError(
+            f"{spec.name} needs '{name}' for each recording, which a folder of songs does not hold."
+        )
     songs = find_songs(options.songs)
     training, kept = keep_aside(songs, options.validate)
     conditions = Conditions(options.stereo, options.drums_gain, options.start, options.duration)
@@ -57,9 +61,10 @@ def fit(options: Namespace) -> int:
             folder=folder,
             validation=[examples.middle(song) for song in kept],
             steps=options.steps,
-            loss=options.loss,
+            loss=options.loss or ("sdr", "snr"),
             optimizer=options.learning_rate,
             hold=options.hold,
+            data=named_files(options.data, "--data"),
             about=about,
             overwrite=options.overwrite,
             progress=say,

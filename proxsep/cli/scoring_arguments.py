@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from proxsep.cli.flags import add_command, add_spec_flags, add_worker_flags, seconds
+from proxsep.cli.flags import add_command, add_data_flag, add_spec_flags, add_worker_flags, seconds
 
 
 def add_commands(commands: Any) -> None:
@@ -46,6 +46,7 @@ def _add_fit(commands: Any) -> None:
     fit = add_command(commands, "fit", about, handler="proxsep.cli.fitting:fit")
     fit.add_argument("spec", metavar="SPEC")
     _add_songs(fit, "for best.yaml, the learning curve and the record (default: fit)")
+    add_data_flag(fit)
     several: dict[str, Any] = {"action": "extend", "nargs": "+", "default": []}
     fit.add_argument(
         "--param",
@@ -56,10 +57,10 @@ def _add_fit(commands: Any) -> None:
     )
     fit.add_argument(
         "--loss",
+        **several,
         type=str.lower,
-        choices=("snr", "octaves", "balanced", "sdr"),
-        default="snr",
-        help="octaves weighs each octave alike; balanced is half that, half snr (default: snr)",
+        choices=("sdr", "snr", "octaves"),
+        help="the mean of these counts; octaves weighs each octave alike (default: sdr snr)",
     )
     fit.add_argument(
         "--validate", **several, metavar="SONG", help="songs to keep aside (default: one in four)"

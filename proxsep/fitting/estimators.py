@@ -1,7 +1,6 @@
 """The built-in estimators on JAX arrays."""
 
 import functools
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,11 +8,12 @@ import numpy as np
 
 from proxsep.estimators import envelopes
 from proxsep.fitting import operators
-from proxsep.fitting.forms import differentiable
+from proxsep.fitting.forms import built_in
 from proxsep.fitting.operators import Array, TracedSTFT, least, modulus
-from proxsep.registry import components
+from proxsep.operators.base import axis_of
 
 
+@built_in("estimator")
 def envelope(
     stft: TracedSTFT, *, of: Array, past: Array, future: Array, bands: bool, power: Array
 ) -> Array:
@@ -23,6 +23,7 @@ def envelope(
     return jnp.exp(logarithm if triangles is None else logarithm @ triangles)[None]
 
 
+@built_in("estimator")
 def contrast(stft: TracedSTFT, *, of: Array, past: Array, future: Array, power: Array) -> Array:
     energy = _energy(stft, of, envelopes._triangles(stft, of.dtype)[: envelopes._CONTRAST_BANDS])
     around = _smooth(stft, energy, past, future)
@@ -61,29 +62,41 @@ def _others(frames: Array, keep: Array, reverse: bool) -> Array:
     return jax.lax.scan(step, jnp.zeros_like(frames[0]), frames, reverse=reverse)[1]
 
 
+@built_in("estimator")
 def frequency_curve(stft: TracedSTFT, *, decibels: list[tuple[Array, Array]]) -> Array:
     frequencies, gains = jnp.array(decibels).T
     position = jnp.log(jnp.maximum(stft.frequencies, frequencies[0] / 2))
     return 10 ** (jnp.interp(position, jnp.log(frequencies), gains) / 20)
 
 
+@built_in("estimator")
 def product(*, of: list[Array], decibels: Array) -> Array:
     return functools.reduce(jnp.multiply, of, 10 ** (decibels / 20))
 
 
+@built_in("estimator")
+def spectrogram(stft: TracedSTFT, *, of: Array) -> Array:
+    signal = jnp.atleast_2d(of)
+    return stft.for_signal(signal.shape).apply(signal)
+
+
+@built_in("estimator")
 def magnitude(stft: TracedSTFT, *, of: Array, power: Array) -> Array:
-    return modulus(stft.apply(of)) ** power
+    return modulus(spectrogram(stft, of=of)) ** power
 
 
+@built_in("estimator")
 def peak(*, of: Array) -> Array:
     return modulus(of).max()
 
 
+@built_in("estimator")
 def inverse_amplitude(*, of: Array, peak: Array, kappa: Array) -> Array:
     knee = jnp.maximum(kappa * peak.max(), least(of) ** 0.5)
     return knee / jnp.maximum(modulus(of), knee)
 
 
+@built_in("estimator")
 def wiener(stft: TracedSTFT, *, of: Array, keep: Array, favor: Array, blend: Array) -> Array:
     mixture, kept = stft.apply(of), stft.apply(keep)
     own, other = favor * operators.power(kept), operators.power(mixture - kept)
@@ -91,8 +104,27 @@ def wiener(stft: TracedSTFT, *, of: Array, keep: Array, favor: Array, blend: Arr
     return blend * filtered + (1 - blend) * keep
 
 
-_FORMS: tuple[Any, ...] = (
-    envelope, contrast, frequency_curve, product, magnitude, peak, inverse_amplitude, wiener,
-)  # fmt: skip
-for _form in _FORMS:
-    differentiable(components("estimator")[_form.__name__].build, _form)
+@built_in("estimator", "sum")
+def weighted_sum(*, of: list[Array], times: list[Array] | None) -> Array:
+    return sum(factor * array for factor, array in zip(times or [1] * len(of), of, strict=True))
+
+
+@built_in("estimator")
+def ratio(*, of: Array, to: Array, floor: Array) -> Array:
+    return of / jnp.where(jnp.abs(to) < floor, floor, to)
+
+
+@built_in("estimator", "power")
+def raised(*, of: Array, exponent: Array, floor: Array) -> Array:
+    size = jnp.maximum(modulus(of), jnp.where(exponent < 0, floor, 0))
+    return jnp.where((of == 0) & (exponent > 0), 0, size**exponent)
+
+
+@built_in("estimator")
+def mean(*, of: Array, over: str) -> Array:
+    return of.mean(axis_of(over, of.shape), keepdims=True)
+
+
+@built_in("estimator")
+def quantile(*, of: Array, over: str, q: Array) -> Array:
+    return jnp.quantile(of, q, axis_of(over, of.shape), keepdims=True)

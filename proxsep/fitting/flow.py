@@ -5,9 +5,12 @@ from collections.abc import Collection, Iterator, Mapping
 from proxsep.errors import UsageError, suggest
 from proxsep.fitting.forms import form_of
 from proxsep.fitting.knobs import Knob
-from proxsep.spec.blueprint import Blueprint, TermDraft
-from proxsep.spec.calls import Call, Value
+from proxsep.fitting.sites import factor_paths
+from proxsep.operators.selection import select
+from proxsep.spec.blueprint import Blueprint
+from proxsep.spec.calls import THROUGH, Call, Value
 from proxsep.spec.dependencies import nodes
+from proxsep.spec.drafts import TermDraft
 from proxsep.spec.parameters import leaves
 from proxsep.spec.places import KeyPath, dotted
 
@@ -35,14 +38,7 @@ class Flow:
         blocking = [call for call in self.calls if call in self.moving and self.blocks(call)]
         self.without_gradient = [call for call in blocking if not self.holds(call)]
         for call in self.calls:
-            if (
-                SOLVE in self.moving
-                and call.component.kind == "prior"
-                and not form_of(call.component)
-            ):
-                raise blueprint.places.error(
-                    call.path, f"this prior has no gradient, so the solve has none. {_SUPPLY}"
-                )
+            self._check_traceable(call)
         for name, knob in knobs.items():
             if live.isdisjoint(knob.sites):
                 raise UsageError(f"'{name}' cannot be fitted: no output depends on it.")
@@ -52,6 +48,20 @@ class Flow:
                     f"'{name}' cannot be fitted: it acts only through {_listed(between)}, with no "
                     f"gradient. Try `proxsep sweep`. {_SUPPLY}"
                 )
+
+    def _check_traceable(self, call: Call) -> None:
+        error, component = self.blueprint.places.error, call.component
+        if SOLVE in self.moving and component.kind == "prior" and not form_of(component):
+            raise error(call.path, f"this prior has no gradient, so the solve has none. {_SUPPLY}")
+        varies = not self._upstream([call]).isdisjoint(
+            ["input", *self.blueprint.spec.inputs, SOLVE]
+        )
+        if SOLVE in self.moving and component.build is select and varies:
+            raise error(
+                call.path,
+                "what it gives differs in size from one example to the next, so it cannot be "
+                "fitted through. Use 'weighting', or the prior 'agreement'.",
+            )
 
     def caveats(self) -> list[str]:
         if not self.without_gradient:
@@ -66,7 +76,7 @@ class Flow:
 
     def blocks(self, call: Call) -> bool:
         """Whether no gradient gets from a call to its arguments."""
-        return self.holds(call) or form_of(call.component) is None
+        return self.holds(call) or not (form_of(call.component) or call.component is THROUGH)
 
     def _upstream(self, ends: Collection[Node], *, differentiable: bool = False) -> set[Node]:
         found, waiting = set(ends), list(ends)
@@ -83,12 +93,16 @@ class Flow:
             for name, argument in node.arguments.items():
                 yield (*node.path, name)
                 for path, item in leaves(argument, (*node.path, name)):
-                    yield from _origins(item) if isinstance(item, Value) else [path]
+                    if isinstance(item, Value):
+                        yield from _origins(item)
+                    else:
+                        yield item if isinstance(item, Call) else path
         elif node == SOLVE:
             for start in blueprint.starts.values():
                 yield from _origins(start)
             for term in blueprint.terms.values():
                 yield from _term_sources(term)
+                yield from factor_paths(blueprint, term)
             yield from (("solver", key) for key in ("primal_step", "dual_step", "relaxation"))
         elif node in blueprint.starts:
             yield SOLVE
@@ -105,9 +119,9 @@ def _origins(value: Value) -> list[Node]:
 
 def _term_sources(term: TermDraft) -> Iterator[Node]:
     yield from ((*term.path, key) for key in ("weight", "dual_step"))
-    yield from term.through
-    yield from [term.prior] if term.prior else []
-    yield from _origins(term.minus) if term.minus else []
+    yield from term.calls
+    for value in filter(None, (term.minus, term.target)):
+        yield from _origins(value)
 
 
 def _listed(calls: list[Call]) -> str:

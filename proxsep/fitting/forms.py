@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from proxsep.registry import Build, Component
+from proxsep.registry import Build, Component, Kind, components
 
 Form = Callable[..., Any]
 
@@ -26,6 +26,18 @@ def differentiable(component: Build, form: Form | None = None) -> Build:
     """
     _forms[component] = form or component
     return component
+
+
+def built_in(kind: Kind, name: str | None = None) -> Callable[[Build], Build]:
+    """Makes a function the form of proxsep's own component of that name."""
+
+    def decorate(form: Build) -> Build:
+        component = components(kind)[name or form.__name__]
+        if component.build.__module__.startswith("proxsep."):  # else a plugin has taken the name
+            differentiable(component.build, form)
+        return form
+
+    return decorate
 
 
 def form_of(component: Component) -> Form | None:

@@ -55,7 +55,7 @@ class Knob:
         if self.is_network:
             return self.start | position
         if self.is_logarithmic:
-            return self.start * jnp.exp(position)
+            return self.start * math.e**position
         return self.start + self.scale * position
 
     def clip(self, position: Any) -> Any:
@@ -69,13 +69,15 @@ class Knob:
         ends = ((end - self.start) / self.scale for end in (low + margin, high - margin))
         return jnp.clip(position, *ends)
 
-    def written(self, position: Any) -> Any:
+    def written(self, position: Any, digits: int = _DIGITS) -> Any:
         """The value as a spec has it, to a few digits."""
         if self.is_network:
             return {name: np.asarray(array) for name, array in self.value(position).items()}
-        value = np.vectorize(lambda v: float(f"{v:.{_DIGITS}g}"))(np.asarray(self.value(position)))
+        value = np.vectorize(lambda v: float(f"{v:.{digits}g}"))(
+            self.value(np.asarray(position, float))
+        )
         if self.range.unit == "s":
-            return f"{np.format_float_positional(round(1000 * value.item(), 9), trim='-')} ms"
+            return f"{np.format_float_positional(round(1000 * value.item(), 12), trim='-')} ms"
         if self.range.unit == "Hz":
             return f"{np.format_float_positional(value, trim='-')} Hz"
         return value.tolist()

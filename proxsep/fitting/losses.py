@@ -49,11 +49,6 @@ def octaves(outputs: Signals, truths: Signals, mixture: Array, rate: float) -> A
     )
 
 
-def balanced(outputs: Signals, truths: Signals, mixture: Array, rate: float) -> Array:
-    """The mean of `snr` and `octaves`."""
-    return (snr(outputs, truths, mixture, rate) + octaves(outputs, truths, mixture, rate)) / 2
-
-
 def sdr(outputs: Signals, truths: Signals, mixture: Array, rate: float) -> Array:
     """Minus the mean SDR of BSS Eval on the mono downmix. It forgives a filter of 512 taps."""
     size = scipy.fft.next_fast_len(mixture.shape[-1] + _TAPS, real=True)
@@ -71,7 +66,8 @@ def sdr(outputs: Signals, truths: Signals, mixture: Array, rate: float) -> Array
     return _mean(found)
 
 
-LOSSES: dict[str, Loss] = {loss.__name__: loss for loss in (snr, octaves, balanced, sdr)}
+LOSSES: dict[str, Loss] = {loss.__name__: loss for loss in (snr, octaves, sdr)}
+DEFAULT_LOSS = ("sdr", "snr")
 
 
 def _energy(signal: Array) -> Array:

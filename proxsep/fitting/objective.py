@@ -1,7 +1,7 @@
 """The loss of a batch: through the unrolled solve for its gradient, or by an ordinary run."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import jax
@@ -15,6 +15,7 @@ from proxsep.fitting.losses import LOSSES, Loss
 from proxsep.fitting.operators import Array
 from proxsep.fitting.scope import Prepared
 from proxsep.fitting.unrolled import Positions, Unrolled
+from proxsep.spec.given import given_data
 
 Signals = dict[str, np.ndarray]
 Batch = tuple[Iterable[np.ndarray], Mapping[str, Iterable[np.ndarray]]]
@@ -26,14 +27,21 @@ _SAFE_STRAIN, _RISE = 0.95, 100.0
 
 
 class Objective:
-    def __init__(self, model: Unrolled, loss: str | Loss) -> None:
-        if isinstance(loss, str) and loss not in LOSSES:
-            raise UsageError(f"there is no loss '{loss}'. {suggest(loss, LOSSES)}")
-        measure = LOSSES[loss] if isinstance(loss, str) else loss
-        self.model, self.name = model, getattr(measure, "__name__", type(measure).__name__)
+    def __init__(
+        self,
+        model: Unrolled,
+        loss: str | Loss | Sequence[str | Loss],
+        data: Mapping[str, Any] | None,
+    ) -> None:
+        listed = [loss] if isinstance(loss, str) or callable(loss) else loss
+        for name in {name for name in listed if isinstance(name, str)} - LOSSES.keys():
+            raise UsageError(f"there is no loss '{name}'. {suggest(name, LOSSES)}")
+        measures = [LOSSES[each] if isinstance(each, str) else each for each in listed]
+        self.name = ", ".join(getattr(m, "__name__", type(m).__name__) for m in measures)
+        self.model, self.data = model, given_data(model.spec, data, model.rate)
 
         def of_outputs(outputs: Any, truths: Any, mixture: Array) -> Array:
-            return measure(outputs, truths, mixture, model.rate)
+            return jnp.array([m(outputs, truths, mixture, model.rate) for m in measures]).mean()
 
         def of_example(positions: Positions, prepared: Prepared, truths: Signals) -> Any:
             outputs, strain = model._run(positions, prepared)
@@ -46,7 +54,9 @@ class Objective:
     def with_gradient(self, positions: Positions, batch: Batch) -> tuple[float, Positions]:
         """The means over a batch. One example at a time is no slower on a CPU, and saves memory."""
         found = [
-            jax.device_get(self._gradient(positions, self.model.prepare(audio, inputs), truths))
+            jax.device_get(
+                self._gradient(positions, self.model.prepare(audio, inputs, self.data), truths)
+            )
             for audio, inputs, truths in self._examples(batch)
         ]
         if not found:
@@ -58,7 +68,7 @@ class Objective:
         """The mean loss of the spec with these values, as its user would run it."""
         spec, losses = self.model.spec.with_params(values), []
         for audio, inputs, truths in (e for batch in batches for e in self._examples(batch)):
-            result = run(spec, audio, self.model.rate, inputs=inputs)
+            result = run(spec, audio, self.model.rate, inputs=inputs, data=self.data)
             losses.append(float(self._of_outputs(dict(result), truths, audio)))
         if not math.isfinite(mean := float(np.mean(losses))):
             raise SolveError("the loss is not finite.")

@@ -8,11 +8,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from proxsep.fitting.forms import differentiable
-from proxsep.fitting.operators import Array, least, modulus, power
+from proxsep.fitting.forms import built_in
+from proxsep.fitting.operators import Array, Linear, least, modulus, power
 from proxsep.operators.base import Shape
 from proxsep.priors.groups import Groups
-from proxsep.registry import components
+from proxsep.priors.overlapping import Expanded, Neighbourhoods
 
 
 @dataclass
@@ -38,10 +38,12 @@ def _kept(energy: Array, threshold: Array) -> Array:
     return 1 - threshold * jax.lax.rsqrt(jnp.maximum(energy, threshold**2 + least(energy)))
 
 
+@built_in("prior")
 def l1(shape: Shape, *, weights: Array) -> Prox:
     return Prox(shape, lambda x, tau: x * _kept(power(x), tau * weights), moduli_only=True)
 
 
+@built_in("prior")
 def half_squared_l2(shape: Shape, *, weights: Array) -> Prox:
     def nearest(x: Array, tau: Array) -> Array:
         return x * (1 / (1 + tau * weights))
@@ -49,6 +51,7 @@ def half_squared_l2(shape: Shape, *, weights: Array) -> Prox:
     return Prox(shape, nearest, True, lambda x: weights * x, jnp.max(weights))
 
 
+@built_in("prior")
 def huber(shape: Shape, *, alpha: Array, weights: Array) -> Prox:
     def nearest(x: Array, tau: Array) -> Array:
         return x * (1 - tau * weights / jnp.maximum(modulus(x), alpha + tau * weights))
@@ -59,6 +62,7 @@ def huber(shape: Shape, *, alpha: Array, weights: Array) -> Prox:
     return Prox(shape, nearest, True, slope, jnp.max(weights) / alpha)
 
 
+@built_in("prior")
 def l21(shape: Shape, *, weights: Array, **grouping: Any) -> Prox:
     groups = Groups(shape, **grouping)
     weights = jnp.array(weights, ndmin=3)
@@ -89,6 +93,7 @@ def _tile_sums(values: Array, axis: int, size: int) -> Array:
     return tiles @ jnp.ones(size, values.dtype)  # five times as fast as a sum over so short an axis
 
 
+@built_in("prior")
 def sparse_group(
     shape: Shape, *, mix: Array, weights: Array, entry_weights: Array, **grouping: Any
 ) -> Prox:
@@ -97,14 +102,17 @@ def sparse_group(
     return Prox(shape, lambda x, tau: groups.prox(entries.prox(x, tau), tau), moduli_only=True)
 
 
+@built_in("prior")
 def l2() -> Prox:
     return Prox((-1,), lambda x, tau: x * _kept(power(x).sum(), tau), moduli_only=True)
 
 
+@built_in("prior")
 def box(shape: Shape, *, lower: Array, upper: Array) -> Prox:
     return Prox(shape, lambda x, _: jnp.where(x < lower, lower, jnp.where(x > upper, upper, x)))
 
 
+@built_in("prior")
 def l2_ball(shape: Shape, *, radius: Array, center: Array) -> Prox:
     def nearest(x: Array, _: Array) -> Array:
         return x - (x - center) * _kept(power(x - center).sum(), jnp.max(radius))
@@ -112,10 +120,49 @@ def l2_ball(shape: Shape, *, radius: Array, center: Array) -> Prox:
     return Prox(shape, nearest)
 
 
+@built_in("prior")
 def agreement(shape: Shape, *, to: Array, where: Array) -> Prox:
     return Prox(shape, lambda x, _: jnp.where(where != 0, to, x))
 
 
+@built_in("prior")
+def non_negative(shape: Shape) -> Prox:
+    return Prox(shape, lambda x, _: jnp.where(x < 0, 0, x))
+
+
+@built_in("prior")
+def linf_ball(shape: Shape, *, radius: Array) -> Prox:
+    return Prox(shape, lambda x, _: x - x * _kept(power(x), radius), moduli_only=True)
+
+
+@built_in("prior")
+def l1_ball(shape: Shape, *, radius: Array) -> Prox:
+    def nearest(x: Array, _: Array) -> Array:
+        excess = jnp.cumsum(jnp.sort(modulus(x), descending=True)) - jnp.max(radius)
+        level = jnp.max(excess / jnp.arange(1, x.size + 1))
+        return x * _kept(power(x), jnp.maximum(level, 0))
+
+    return Prox((-1,), nearest, moduli_only=True)
+
+
+@built_in("prior")
+def overlapping_groups(
+    shape: Shape, dtype: np.dtype, *, frames: int, bins: int, weights: Array
+) -> Expanded:
+    literal = Neighbourhoods(shape, frames, bins, dtype)
+
+    def copies(x: Array) -> Array:
+        padded = jnp.pad(literal.scale * x, literal.margins)
+        return jnp.stack([padded[window] for window in literal.windows])
+
+    def adjoint(y: Array) -> Array:
+        return jax.linear_transpose(copies, y[0])(y)[0]  # real, so its transpose is its adjoint
+
+    across = Prox(literal.dimsd, lambda x, tau: x * _kept(power(x).sum(0), tau * weights))
+    return Expanded(Linear(copies, adjoint, 1.0), across)  # type: ignore[arg-type]
+
+
+@built_in("prior")
 def nuclear(shape: Shape, *, weights: Array) -> Prox:
     shape, weights = (1, *shape)[-3:], jnp.reshape(weights, (-1, 1))
 
@@ -151,7 +198,3 @@ def _shrinking_change(point: Any, change: Any) -> tuple[Array, Array]:
         ..., None, :
     ]
     return (vectors * kept[..., None, :]) @ back, inner @ back
-
-
-for _form in (l1, half_squared_l2, huber, l21, sparse_group, l2, box, l2_ball, agreement, nuclear):
-    differentiable(components("prior")[_form.__name__].build, _form)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import yaml
 from matplotlib.figure import Figure
 
 from proxsep.audio.atomic import atomic_file
@@ -94,10 +95,8 @@ def write_results(folder: Path, record: Record, spec: Spec, best: dict[str, Any]
             with atomic_file(files[name]) as path:
                 np.savez(path, **arrays)
     fitted = spec.with_params(best | {name: str(path) for name, path in files.items()})
-    text = fitted.to_yaml()
-    for file in files.values():  # named from the folder, which can then be moved
-        text = text.replace(str(file), file.name)
-    write_text(folder / "best.yaml", text)
+    beside = {str(path): path.name for path in files.values()}  # so the folder can be moved
+    write_text(folder / "best.yaml", _replaced(fitted.to_yaml(), beside))
     checks = {check["step"]: check["loss"] for check in record.validation}
     rows = [[step, loss, checks.get(step)] for step, loss in enumerate([None, *record.training])]
     write_text(folder / "curve.csv", as_csv([["step", "training", "validation"], *rows]))
@@ -105,6 +104,14 @@ def write_results(folder: Path, record: Record, spec: Spec, best: dict[str, Any]
         warnings.filterwarnings("ignore", "Glyph .* missing")
         _plot(record).savefig(path)
     write_text(folder / "fit.json", record.as_json())
+
+
+def _replaced(text: str, words: dict[str, str]) -> str:
+    events = list(yaml.parse(text, yaml.SafeLoader))
+    for event in events:
+        if isinstance(event, yaml.ScalarEvent):
+            event.value = words.get(event.value, event.value)
+    return str(yaml.emit(events, allow_unicode=True))
 
 
 def _network_file(name: str) -> str:
@@ -118,7 +125,7 @@ def _plot(record: Record) -> Figure:
     steps = [check["step"] for check in record.validation]
     upper.plot(steps, np.array([check["loss"] for check in record.validation], float), "o-")
     upper.plot(record.best["step"], record.best["loss"], "*", markersize=15, label="best.yaml")
-    upper.set_title(f"{record.task['name']}, loss '{record.task['loss']}'", parse_math=False)
+    upper.set_title(f"{record.task['name']}, loss: {record.task['loss']}", parse_math=False)
     losses = np.ma.masked_invalid(np.array(record.training, float))
     lower.plot(np.arange(losses.size) + 1, losses, ".", color="0.75", label="one step")
     spans = list(itertools.pairwise(steps))

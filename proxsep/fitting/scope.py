@@ -1,8 +1,9 @@
 """The values that a spec's names have while JAX traces the solve."""
 
 import copy
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
@@ -10,13 +11,18 @@ import jax.numpy as jnp
 import numpy as np
 
 from proxsep.arguments import Amount
+from proxsep.fitting.chains import Chain
 from proxsep.fitting.flow import Flow
 from proxsep.fitting.forms import form_of
-from proxsep.fitting.operators import Array, Map, TracedSTFT, linear
+from proxsep.fitting.operators import Array, TracedSTFT
+from proxsep.fitting.outside import on_numpy, outside_operator
 from proxsep.operators.base import Shape
+from proxsep.plan.assemble import assemble
+from proxsep.plan.chains import Chain as LiteralChain
 from proxsep.plan.scope import Scope
+from proxsep.solver import Problem
 from proxsep.solver.norms import norm_bound
-from proxsep.spec.calls import Call, Value
+from proxsep.spec.calls import THROUGH, Call, Value
 from proxsep.spec.places import KeyPath, dotted
 
 
@@ -24,18 +30,9 @@ class Prepared(NamedTuple):
     """One recording, with all that no fitted value changes. The ordinary plan computes that."""
 
     gain: Array
-    signals: dict[str, Array]
+    signals: dict[str, Array]  # with the side data
     estimates: dict[str, Any]  # by their dotted paths
     variables: dict[str, Array]  # if the whole solve is fixed
-
-
-@dataclass
-class Outside:
-    """An operator with no form of its own. Its adjoint is all that a gradient needs."""
-
-    apply: Map
-    apply_adjoint: Map
-    norm_bound: Array
 
 
 class TracedScope:
@@ -50,10 +47,16 @@ class TracedScope:
         self._variables = dict(prepared.variables)
         self._estimates: dict[Call, Any] = {}
 
+    @cached_property
+    def literal(self) -> Problem:
+        return assemble(self.probe).problem
+
     def variable(self, name: str) -> Array:
         if name not in self._variables:
-            start = self.value(self.blueprint.starts[name])
-            self._variables[name] = start if start.ndim else jnp.full(self.input.shape, start)
+            start, model = self.value(self.blueprint.starts[name]), self.probe.variable(name)
+            if start.ndim and start.shape != model.shape:  # a signal starts a spectrogram
+                start = TracedSTFT(self.probe.stft(self.blueprint.frames[name])).apply(start)
+            self._variables[name] = jnp.broadcast_to(start, model.shape).astype(model.dtype)
         return self._variables[name]
 
     def after(self, variables: Mapping[str, Array]) -> "TracedScope":
@@ -80,21 +83,42 @@ class TracedScope:
             self._estimates[call] = self.build(call, self.input.shape, self.input.dtype)
         return self._estimates[call]
 
+    def chain(self, chain: Chain, calls: Sequence[Call]) -> Chain:
+        for call in calls:
+            data = chain.image.shape, chain.image.dtype
+            step = self.build(call, *data)
+            is_unbounded = getattr(step, "norm_bound", None) is None
+            chain = chain.then(
+                step, norm_bound(self.probe.build(call, *data)) if is_unbounded else None
+            )
+        return chain
+
     def build(self, call: Call, shape: Shape, dtype: np.dtype) -> Any:
         """Call a component's form. One that has none runs on NumPy, outside the trace."""
         arguments = {k: self._resolve(v, (*call.path, k), call) for k, v in call.arguments.items()}
+        if call.component is THROUGH:
+            of = jnp.atleast_2d(arguments["of"])
+            return self.chain(Chain.on(of), arguments["through"]).apply(of)
         if self.flow.blocks(call):
             arguments = jax.tree.map(
                 lambda a: jax.lax.stop_gradient(a) if isinstance(a, jax.Array) else a, arguments
             )
         provided = self._provided(call, shape, dtype)
         if (form := form_of(call.component)) is None:
-            outside = self._operator if call.component.kind == "operator" else self._estimator
-            return outside(call, arguments, provided, (shape, dtype))
+
+            def build(given: dict[str, Any]) -> Any:
+                return call.component(given | provided)
+
+            if call.component.kind == "estimator":
+                return on_numpy(
+                    build, jax.tree.map(jnp.asarray, self.probe.estimate(call)), arguments
+                )
+            literal = self.probe.chain(LiteralChain(shape, dtype), [call])
+            return outside_operator(build, arguments, literal, jax.ShapeDtypeStruct(shape, dtype))
         if "stft" in provided:
             provided["stft"] = TracedSTFT(provided["stft"])
         try:
-            return form(**arguments, **provided)
+            return replace(call.component, build=form)(arguments | provided)
         except Exception as error:
             error.add_note(f"in the differentiable form of {dotted(call.path)}")
             raise
@@ -124,47 +148,3 @@ class TracedScope:
         if argument.measures == "level":
             return self.number(path, argument.value) * self.prepared.gain
         return self.probe._resolve(argument, call)
-
-    def _estimator(self, call: Call, arguments: Any, provided: dict[str, Any], _: Any) -> Any:
-        result = jax.tree.map(jnp.asarray, self.probe.estimate(call))
-        return _on_numpy(lambda given: call.component.build(**given, **provided), result, arguments)
-
-    def _operator(self, call: Call, arguments: Any, provided: dict[str, Any], data: Any) -> Outside:
-        from proxsep.plan.chains import _image
-
-        literal = self.probe.build(call, *data)
-        domain = jax.ShapeDtypeStruct(*data)
-        image = jax.ShapeDtypeStruct(*_image(self.probe.blueprint.places, call, literal, *data))
-
-        def build(given: Any) -> Any:
-            return call.component.build(**given, **provided)
-
-        def apply(given: Any, x: Array) -> Array:
-            return _on_numpy(lambda g, x: build(g).matvec(x.ravel()), image, given, x)
-
-        def adjoint(given: Any, y: Array) -> Array:
-            return _on_numpy(lambda g, y: build(g).rmatvec(y.ravel()), domain, given, y)
-
-        bound: Array = norm_bound(literal)
-        if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(arguments)):
-            bound = _on_numpy(lambda given: norm_bound(build(given)), jnp.zeros(()), arguments)
-        forward, backward = (lambda x: apply(arguments, x)), (lambda y: adjoint(arguments, y))
-        return Outside(linear(forward, backward), linear(backward, forward), bound)
-
-
-def _on_numpy(function: Callable[..., Any], model: Any, *arguments: Any) -> Any:
-    """`function(*arguments)`, run outside the trace. Its result is shaped like `model`."""
-    leaves, structure = jax.tree.flatten(arguments)
-    traced = {index: leaf for index, leaf in enumerate(leaves) if isinstance(leaf, jax.Array)}
-    constants = [None if index in traced else leaf for index, leaf in enumerate(leaves)]
-
-    def conform(wanted: Any, found: Any) -> np.ndarray:
-        found = found if wanted.dtype.kind == "c" else np.real(found)
-        return np.asarray(found, wanted.dtype).reshape(wanted.shape)
-
-    def run(arrays: dict[int, Any]) -> Any:
-        given = [np.array(arrays[i]) if i in arrays else leaf for i, leaf in enumerate(constants)]
-        return jax.tree.map(conform, shapes, function(*jax.tree.unflatten(structure, given)))
-
-    shapes = jax.tree.map(lambda array: jax.ShapeDtypeStruct(array.shape, array.dtype), model)
-    return jax.pure_callback(run, shapes, traced, vmap_method="sequential")

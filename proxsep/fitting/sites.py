@@ -13,6 +13,7 @@ from proxsep.arguments import Amount, Hertz, Level, Seconds, Weights
 from proxsep.fitting.tensors import Tensors
 from proxsep.spec.blueprint import Blueprint
 from proxsep.spec.calls import Value
+from proxsep.spec.drafts import TermDraft
 from proxsep.spec.places import KeyPath
 
 Unit = Literal["", "s", "Hz", "tensors"]
@@ -57,16 +58,28 @@ def find_sites(blueprint: Blueprint) -> dict[KeyPath, Site]:
         if term.path[0] == "terms":
             held.append(((*term.path, "weight"), term.weight, _POSITIVE))
             held.append(((*term.path, "dual_step"), term.dual_step, _POSITIVE))
-        if term.minus:
-            held.append((term.minus.path, term.minus, Range()))
+        held += [(value.path, value, Range()) for value in (term.minus, term.target) if value]
+        for part, path in zip(term.parts, factor_paths(blueprint, term), strict=True):
+            held += [(path, float(part.times), Range())] if path else []
     for call in blueprint.calls:
         for name, argument in call.arguments.items():
-            held += _within((*call.path, name), argument, call.component.arguments[name][0])
+            annotation, _ = call.component.arguments.get(name, (Any, ...))
+            held += _within((*call.path, name), argument, annotation)
     return {
         path: Site(value, allowed)
         for path, argument, allowed in held
         if (value := _continuous(argument, allowed)) is not None
     }
+
+
+def factor_paths(blueprint: Blueprint, term: TermDraft) -> list[KeyPath]:
+    """For each part of a term, the place of its `times`, or () if it is written without room."""
+    section, name = term.path
+    paths: list[KeyPath] = []
+    for index, part in enumerate(getattr(blueprint.spec, str(section))[name].sum or ()):
+        count = 1 if isinstance(part, str) or isinstance(part.of, str) else len(part.of)
+        paths += [() if isinstance(part, str) else (*term.path, "sum", index, "times")] * count
+    return paths + [()] * (len(term.parts) - len(paths))
 
 
 def _continuous(argument: Any, allowed: Range) -> Any:

@@ -14,9 +14,10 @@ import jax
 import numpy as np
 import optax
 
+from proxsep.audio.interrupts import interrupts_deferred
 from proxsep.errors import ProxsepWarning, SolveError, UsageError
 from proxsep.fitting import record as files
-from proxsep.fitting.losses import Loss
+from proxsep.fitting.losses import DEFAULT_LOSS, Loss
 from proxsep.fitting.objective import Batch, Objective
 from proxsep.fitting.record import Record
 from proxsep.fitting.unrolled import Positions, Unrolled
@@ -39,9 +40,10 @@ def train(
     validation: Sequence[Batch],
     steps: int,
     every: int | None = None,
-    loss: str | Loss = "snr",
+    loss: str | Loss | Sequence[str | Loss] = DEFAULT_LOSS,
     optimizer: optax.GradientTransformation | float = LEARNING_RATE,
     hold: Collection[str] = (),
+    data: Mapping[str, Any] | None = None,
     about: Mapping[str, Any] | None = None,
     overwrite: bool = False,
     progress: Callable[[str], object] | None = None,
@@ -56,10 +58,11 @@ def train(
     folder : gets best.yaml, the learning curve, fit.json and a checkpoint. The same call goes on
         from that checkpoint, also with more `steps`, unless `overwrite` is set.
     validation : batches that the spec is run on, by `proxsep.run`, after `every` steps.
-    loss : "snr", "octaves", "balanced" or "sdr", or a function `(outputs, truths, input, rate)` of
-        one example on JAX arrays.
+    loss : "sdr", "snr" or "octaves", or a function `(outputs, truths, input, rate)` of one example
+        on JAX arrays. Of a list of these, the mean counts.
     optimizer : any of optax, or the highest learning rate of Adam on a cosine schedule.
     hold : names of components into whose arguments no gradient passes.
+    data : the side data that the spec declares, the same for every example.
     about : facts for the record, as plain data. A fit goes on only if they are the same.
     progress : gets a line of text at each validation.
     """
@@ -69,15 +72,17 @@ def train(
             "a fit needs 1 or more steps between validations, and something to validate on."
         )
     model, folder = Unrolled(spec, names, rate, hold=hold), Path(folder)
-    objective = Objective(model, loss)
+    objective = Objective(model, loss, data)
     if isinstance(optimizer, int | float):
         about = {**(about or {}), "learning_rate": optimizer}
         optimizer = _adam(model, optimizer, steps)
-    task = _task(model, objective.name, sorted(hold), about or {})
+    task = _task(model, objective, sorted(hold), about or {})
     fit = _Fit(model, objective, optimizer, validation, folder, progress or (lambda _: None))
     fit.begin(task, steps, overwrite)
+    done = len(fit.record.training)
+    if fit.record.validation[-1]["step"] < done and (done % every == 0 or done >= steps):
+        fit.validate()  # it was interrupted
     try:
-        done = len(fit.record.training)
         for step, batch in zip(range(done + 1, steps + 1), _lazily(batches, done), strict=False):
             fit.descend(batch)
             if step % every == 0 or step == steps:
@@ -120,7 +125,7 @@ class _Fit:
         earlier = None if overwrite else files.read_checkpoint(self.folder, task, networks)
         if earlier is None:
             versions = {"proxsep": __version__, "jax": jax.__version__, "optax": optax.__version__}
-            self.record = Record(task, versions, steps, caveats=self.model._flow.caveats())
+            self.record = Record(task, versions, steps)
             self.validate()
             self.save()
             return
@@ -138,8 +143,9 @@ class _Fit:
         losses = self.record.training
         if math.isfinite(loss) and all(np.isfinite(g).all() for g in jax.tree.leaves(gradient)):
             updated = jax.block_until_ready(self._update(self.positions, self.moments, gradient))
-            self.positions, self.moments = updated
-            losses.append(round(loss, 4))
+            with interrupts_deferred():
+                self.positions, self.moments = updated
+                losses.append(round(loss, 4))
             return
         losses.append(None)
         if losses[-_MOST_SKIPS:] == [None] * _MOST_SKIPS:
@@ -176,6 +182,7 @@ class _Fit:
     def save(self) -> None:
         before, self.clock = self.clock, time.monotonic()
         self.record.seconds = round(self.record.seconds + self.clock - before, 1)
+        self.record.caveats = list(dict.fromkeys([*self.record.caveats, *self.model.caveats]))
         files.write_checkpoint(self.folder, self.record, jax.tree.leaves(self._state()))
         best = self.model.values_at(self.best)
         files.write_results(self.folder, self.record, self.model.spec, best)
@@ -210,18 +217,23 @@ def _adam(model: Unrolled, highest: float, steps: int) -> optax.GradientTransfor
     )
 
 
-def _task(model: Unrolled, loss: str, hold: list[str], about: Mapping[str, Any]) -> dict[str, Any]:
-    weights = hashlib.sha256()
-    for array in jax.tree.leaves(model.start):
-        weights.update(np.asarray(array, np.float32).tobytes())
+def _task(
+    model: Unrolled, objective: Objective, hold: list[str], about: Mapping[str, Any]
+) -> dict[str, Any]:
     task = {
         "name": model.spec.name,
         "spec": model.spec.to_yaml(),
         "fitted": list(model.start),
-        "start": weights.hexdigest(),
+        "start": _digest(model.start),
         "rate": model.rate,
-        "loss": loss,
+        "loss": objective.name,
+        "data": {name: _digest(array) for name, array in objective.data.items()},
         "hold": hold,
         **about,
     }
     return json.loads(json.dumps(task))
+
+
+def _digest(arrays: Any) -> str:
+    content = (np.asarray(array).tobytes() for array in jax.tree.leaves(arrays))
+    return hashlib.sha256(b"".join(content)).hexdigest()
