@@ -1,4 +1,4 @@
-description: Replace what is painted over in the spectrogram (inpainting, after Mokrý and Rajmic).
+description: Replace what is painted over in the spectrogram (the task of Janssen 2.0, with ℓ1).
 # minimise ½ Σ (1 − mask)·|F(x − input)|² + λ‖F x‖₁
 params: {lam: 0.01}
 stft: {length: 46 ms}

@@ -16,7 +16,8 @@ from proxsep.spec.parameters import leaves
 _SYMBOLS = {
     r"\frac{1}{2}": "½", r"\|": "‖", r"\odot": "⊙", r"\,": " ", r"\mathcal{F}": "F", "^2": "²",
     "_{2,1}": "₂,₁", "_1": "₁", "_2": "₂", r"\iota": "ι", r"\leq": "≤", r"\geq": "≥", r"\sum": "Σ",
-    r"\cdot": "·", r"\log": "log", r"\alpha": "α", r"\rho": "ρ", r"\in": "∈", "^{*}": "*", "_{*}": "*",
+    r"\cdot": "·", r"\log": "log", r"\alpha": "α", r"\rho": "ρ", r"\in": "∈",
+    "^{*}": "*", "_{*}": "*",
 }  # fmt: skip
 
 
