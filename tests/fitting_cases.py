@@ -85,7 +85,8 @@ CASES = {
     ),
     "wiener": term(
         "prior: l1",
-        "outputs: {y: {wiener: {of: input, keep: x, favor: 2, blend: 0.6}}, z: remainder}",
+        "outputs:\n  z: remainder\n"
+        "  y: {wiener: {of: input, keep: x, favor: 2, blend: 0.6, weights: [[[0.5]], [[3]]]}}",
     ),
     "target": term(
         "through: [{ipc_stft: {frequency_from: input}}], prior: l1, "

@@ -5,8 +5,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from proxsep.arguments import Positive, Signal
+from proxsep.arguments import Positive, Signal, Weights
 from proxsep.operators import STFT
+from proxsep.operators.base import check_fits, in_precision_of
 from proxsep.registry import register
 from proxsep.threads import blockwise
 
@@ -19,16 +20,20 @@ def wiener(
     keep: Signal,
     favor: Positive = 1.0,
     blend: Annotated[float, Field(ge=0, le=1)] = 1.0,
+    weights: Weights = 1.0,
 ) -> np.ndarray:
     """The part of a mixture that resembles `keep`, by a Wiener mask.
 
     With X and K the STFTs of `of` and `keep`, the mask is favor·|K|² / (favor·|K|² + |X − K|²).
-    The result is `blend` times the masked mixture plus (1 − `blend`) times `keep`.
+    `weights` multiply `favor`, entry by entry. The result is `blend` times the masked mixture
+    plus (1 − `blend`) times `keep`.
     """
+    check_fits("weights", weights, stft.dimsd)
 
-    def masked(mixture: np.ndarray, kept: np.ndarray) -> np.ndarray:
-        own, other = favor * np.abs(kept) ** 2, np.abs(mixture - kept) ** 2
+    def masked(mixture: np.ndarray, kept: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        own, other = favor * weight * np.abs(kept) ** 2, np.abs(mixture - kept) ** 2
         return mixture * (own / (own + other + np.finfo(own.dtype).tiny))
 
-    filtered = stft.apply_adjoint(blockwise(masked, stft.apply(of), stft.apply(keep)))
+    each = np.broadcast_to(in_precision_of(of, weights), stft.dimsd)
+    filtered = stft.apply_adjoint(blockwise(masked, stft.apply(of), stft.apply(keep), each))
     return blend * filtered + (1 - blend) * keep

@@ -97,9 +97,11 @@ def inverse_amplitude(*, of: Array, peak: Array, kappa: Array) -> Array:
 
 
 @built_in("estimator")
-def wiener(stft: TracedSTFT, *, of: Array, keep: Array, favor: Array, blend: Array) -> Array:
+def wiener(
+    stft: TracedSTFT, *, of: Array, keep: Array, favor: Array, blend: Array, weights: Array
+) -> Array:
     mixture, kept = stft.apply(of), stft.apply(keep)
-    own, other = favor * operators.power(kept), operators.power(mixture - kept)
+    own, other = favor * weights * operators.power(kept), operators.power(mixture - kept)
     filtered = stft.apply_adjoint(mixture * (own / (own + other + least(own) ** 0.8)))
     return blend * filtered + (1 - blend) * keep
 
