@@ -5,6 +5,7 @@ from pathlib import Path
 import proxsep
 from proxsep_hpss import masks as masks
 from proxsep_hpss import median as median
+from proxsep_hpss import scoring as scoring
 from proxsep_hpss.api import hpss
 
 proxsep.register_specs(Path(__file__).parent / "specs")

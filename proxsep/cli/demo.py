@@ -15,12 +15,13 @@ from proxsep.cli.terminal import progress_bar, show
 from proxsep.demo import demo_piece
 from proxsep.errors import UsageError
 from proxsep.evaluation.tables import aligned, cell
-from proxsep.evaluation.trials import METRICS, STEMS, Scores, score
+from proxsep.evaluation.trials import Scores, score
 from proxsep.jobs.job import REPORT_NAME, Job, run_job
 from proxsep.result import Result
 from proxsep.spec.spec import blueprint
 
 _RATE = 44100
+_METRICS = ("SDR", "SIR", "SAR", "SNR", "MID")
 _NAME = "proxsep-demo"  # the demo replaces what has this name, without asking
 
 
@@ -29,18 +30,19 @@ def demo(options: Namespace) -> int:
     if spec.inputs or not truth.keys() <= set(blueprint(spec).output_names):
         raise UsageError(f"the demo takes a spec that makes {' and '.join(truth)} from the input.")
     scores: Scores = {}
+    whole = np.sum(list(truth.values()), axis=0)
 
     def judge(result: Result) -> Scores:
-        estimates = np.array([result[stem][0] for stem in STEMS])
-        scores.update(score(np.array([truth[stem] for stem in STEMS]), estimates, _RATE))
+        found = score(truth, {stem: result[stem][0] for stem in truth}, whole, _RATE)
+        scores.update({stem: {m: row[m] for m in _METRICS} for stem, row in found.items()})
         return scores
 
     mixture, folder = options.output / f"{_NAME}.wav", options.output / _NAME
-    _save(mixture, np.sum(list(truth.values()), axis=0))
+    _save(mixture, whole)
     with progress_bar(spec.name) as progress:
         record = run_job(Job(spec, mixture, folder, report=True, overwrite=True), progress, judge)
     show(f"{spec.name} on {mixture}, scored against its true stems (dB, higher is better):\n")
-    show(aligned([["", *METRICS], *([s, *map(cell, scores[s].values())] for s in STEMS)]))
+    show(aligned([["", *_METRICS], *([s, *map(cell, scores[s].values())] for s in truth)]))
     show(f"\n{folder}: {outcome(record)}\nOpen {folder / REPORT_NAME} to see and hear the result.")
     return 0
 

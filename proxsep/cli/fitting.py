@@ -7,43 +7,40 @@ from dataclasses import asdict
 from pathlib import Path
 
 from proxsep import fitting
-from proxsep.cli.flags import named_files
 from proxsep.cli.inspecting import spec_from
+from proxsep.cli.scoring import trials_from
 from proxsep.cli.terminal import progress_bar, say, show
 from proxsep.errors import UsageError
-from proxsep.evaluation.songs import find_songs
 from proxsep.evaluation.tables import aligned
-from proxsep.evaluation.trials import Conditions
+from proxsep.evaluation.trials import Method, timed_data
 from proxsep.fitting.examples import Batch, Examples, keep_aside
 from proxsep.fitting.record import FILES, Record, read_record
 from proxsep.jobs.record import file_digest
-from proxsep.spec.spec import blueprint
 
 
 def fit(options: Namespace) -> int:
     _check(options)
     spec, folder = spec_from(options), options.output or Path("fit")
-    timed = [name for name, entry in blueprint(spec).data.items() if entry.along]
-    for name in (*spec.inputs, *timed):
+    for name in timed_data(spec):
         raise UsageError(
-            f"{spec.name} needs '{name}' for each recording, which a folder of songs does not hold."
+            f"'{name}' runs along time, and a fit on songs cannot cut it into excerpts."
         )
-    songs = find_songs(options.songs)
-    training, kept = keep_aside(songs, options.validate)
-    conditions = Conditions(options.stereo, options.drums_gain, options.start, options.duration)
-    examples = Examples(songs, blueprint(spec).output_names, conditions)
-    names = ", ".join(song.name for song in kept)
+    trials = trials_from(options, [Method.of(spec.name, spec, options.spec)])
+    training, kept = keep_aside([trial.song.name for trial in trials], options.validate)
+    examples = Examples(trials)
     if training == kept:
         say("proxsep: warning: the only song also validates, which says little about others.")
     else:
-        say(f"proxsep: training on {len(training)} of {len(songs)} songs, validating on {names}.")
+        names = ", ".join(kept)
+        say(f"proxsep: training on {len(training)} of {len(trials)} songs, validating on {names}.")
     for song in examples.resampled:
-        say(f"proxsep: {song.name} is resampled to {examples.rate} Hz, like the other songs.")
+        say(f"proxsep: {song} is resampled to {examples.rate} Hz, like the other songs.")
     drawing = {"size": options.batch, "seconds": options.excerpt, "seed": options.seed}
+    files = {trial.song.name: (*trial.song.files, *trial.extras.values()) for trial in trials}
     about = {
-        "songs": {song.name: [file_digest(file) for file in song.files] for song in songs},
-        "validation_songs": [song.name for song in kept],
-        "conditions": asdict(conditions),
+        "songs": {song: list(map(file_digest, paths)) for song, paths in files.items()},
+        "validation_songs": kept,
+        "conditions": asdict(trials[0].conditions),
         "batches": drawing,
     }
     with progress_bar(f"fitting {spec.name}") as progress:
@@ -64,7 +61,6 @@ def fit(options: Namespace) -> int:
             loss=options.loss or ("sdr", "snr"),
             optimizer=options.learning_rate,
             hold=options.hold,
-            data=named_files(options.data, "--data"),
             about=about,
             overwrite=options.overwrite,
             progress=say,

@@ -11,25 +11,35 @@ from proxsep.cli.terminal import describe, exit_status, progress_bar, say, show
 from proxsep.errors import UsageError
 from proxsep.evaluation import sweep as grids
 from proxsep.evaluation import tables
-from proxsep.evaluation.songs import find_songs
 from proxsep.evaluation.store import Store, as_json, read_json, write_text
 from proxsep.evaluation.tables import Scoreboard
-from proxsep.evaluation.trials import ORACLE, STEMS, Conditions, Method, Outcome, Trial, run_trial
+from proxsep.evaluation.tasks import task_for
+from proxsep.evaluation.trials import (
+    Conditions,
+    Method,
+    Outcome,
+    Trial,
+    metrics_for,
+    plan_trials,
+    run_trial,
+    timed_data,
+)
 from proxsep.jobs.workers import run_tasks
 from proxsep.result import Result
 
-_PAPER_TABLE = ("hpss-ono", "hpss-median", "hpss-kam", "hpss-phase-mask", "hpss-paper", ORACLE)
 _SONGS_TO_HEAR, _SECONDS_TO_HEAR = 3, 10
 
 
 def evaluate(options: Namespace) -> int:
-    names = dict.fromkeys(options.spec or (*_PAPER_TABLE, "hpss"))
-    methods = [Method(name, spec_from(options, name), name == ORACLE) for name in names]
+    names = dict.fromkeys(options.spec or task_for().specs)
+    if not names:
+        raise UsageError("name a spec to score, with --spec.")
+    methods = [Method.of(name, spec_from(options, name), name) for name in names]
     folder = options.output or (Path("evaluation") if options.report else None)
     for path in filter(None, (options.csv, options.json)):
         if path.exists() and not (options.overwrite or _holds_scores(path)):
             raise UsageError(f"'{path}' exists and holds no scores. Add --overwrite to replace it.")
-    trials = _trials(options, methods)
+    trials = trials_from(options, methods)
     store = Store(folder) if folder else None
     if store:
         store.claim(
@@ -52,16 +62,16 @@ def sweep(options: Namespace) -> int:
     for name in grid.keys() & {text.partition("=")[0].strip() for text in options.set}:
         raise UsageError(f"'{name}' is in both --set and --grid.")
     settings, folder = grids.settings(grid), options.output or Path("sweep")
-    methods = [
-        Method(grids.label(s), base.with_params(s), options.spec == ORACLE) for s in settings
-    ]
-    trials, store = _trials(options, methods), Store(folder)
+    methods = [Method.of(grids.label(s), base.with_params(s), options.spec) for s in settings]
+    trials, store = trials_from(options, methods), Store(folder)
+    if options.metric not in (known_metrics := _metrics(trials)):
+        raise UsageError(f"these songs have no {options.metric}, only {', '.join(known_metrics)}.")
     files = ["sweep.csv", "sweep.json", "sweep.png", "best.yaml"]
     store.claim(trials, files, overwrite=options.overwrite)
     board, status = _score(trials, methods, store, options)
 
     means = [board.mean(method.label) for method in methods]
-    scores = [tables.with_average(mean.scores)["average"][options.metric] for mean in means]
+    scores = [board.average(mean)[options.metric] for mean in means]
     known = [(m, score) for m, score in zip(methods, scores, strict=True) if score is not None]
     if not known:
         raise UsageError("no song could be scored, so there is no best setting.")
@@ -71,10 +81,10 @@ def sweep(options: Namespace) -> int:
     rows = [[m.label, tables.cell(score), board.mean(m.label).note] for m, score in known]
     show(tables.aligned([["setting", f"mean {options.metric}", "scored"], *rows]))
     table = [
-        [*setting.values(), *tables.values(mean)]
+        [*setting.values(), *board.columns(mean).values()]
         for setting, mean in zip(settings, means, strict=True)
     ]
-    write_text(folder / "sweep.csv", tables.as_csv([[*grid, *tables.COLUMNS], *table]))
+    write_text(folder / "sweep.csv", tables.as_csv([[*grid, *board.columns(Outcome())], *table]))
     write_text(folder / "sweep.json", as_json({"best": best.label, **board.as_data()}))
     with atomic_file(folder / "sweep.png") as picture:
         picture.write_bytes(grids.plot(grid, scores, title=base.name, metric=options.metric))
@@ -87,9 +97,17 @@ def _holds_scores(path: Path) -> bool:
     return path.is_file() and (path.read_bytes().startswith(b"song,spec,") or bool(read_json(path)))
 
 
-def _trials(options: Namespace, methods: list[Method]) -> list[Trial]:
+def trials_from(options: Namespace, methods: list[Method]) -> list[Trial]:
     conditions = Conditions(options.stereo, options.drums_gain, options.start, options.duration)
-    return [Trial(song, m, conditions) for song in find_songs(options.songs) for m in methods]
+    return plan_trials(options.songs, methods, conditions)
+
+
+def _metrics(trials: list[Trial]) -> list[str]:
+    return max((metrics_for(trial.song) for trial in trials), key=len)
+
+
+def _lacks_mid_range(outcome: Outcome) -> bool:
+    return not outcome.note and any("MID" not in row for row in outcome.scores.values())
 
 
 def _score(
@@ -97,7 +115,7 @@ def _score(
 ) -> tuple[Scoreboard, int]:
     """Run the trials that are not in the store. Also returns the exit status."""
     outcomes = [store.get(trial) if store else None for trial in trials]
-    lacking = [i for i, o in enumerate(outcomes) if o and "MID" not in o.scores[STEMS[0]]]
+    lacking = [i for i, o in enumerate(outcomes) if o and _lacks_mid_range(o)]
     if getattr(options, "metric", None) == "MID":
         outcomes = [None if index in lacking else o for index, o in enumerate(outcomes)]
     elif lacking:
@@ -119,7 +137,10 @@ def _score(
             elif store:
                 store.put(tasks[index], answer)
             outcomes[waiting[index]] = answer
-    board = Scoreboard(methods, trials[0].conditions, {trial.song.name: {} for trial in trials})
+    songs: dict[str, dict[str, Outcome]] = {trial.song.name: {} for trial in trials}
+    board = Scoreboard(
+        methods, trials[0].conditions, [*trials[0].song.stems], _metrics(trials), songs
+    )
     for trial, outcome in zip(trials, outcomes, strict=True):
         board.outcomes[trial.song.name][trial.method.label] = outcome or Outcome()
         if outcome and outcome.note:
@@ -133,12 +154,18 @@ def _comparison(trials: list[Trial], board: Scoreboard) -> str:
     heard = [n for n, found in board.outcomes.items() if not any(o.note for o in found.values())]
     for trial in trials:
         if trial.song.name in heard[:_SONGS_TO_HEAR]:
-            stems, rate = trial.load()
-            first = max(0, (stems["harmonic"].shape[1] - _SECONDS_TO_HEAR * rate) // 2)
-            result = trial.separate(stems, rate, slice(first, first + _SECONDS_TO_HEAR * rate))
+            example = trial.load()
+            length = _SECONDS_TO_HEAR * example.rate
+            first = max(0, (example.input.shape[1] - length) // 2)
+            is_whole = any(timed_data(method.spec) for method in board.methods)
+            result = trial.separate(
+                example, slice(None) if is_whole else slice(first, first + length)
+            )
             results[trial.song.name][trial.method.label] = result
     songs = [
-        report.Comparison(name, results[name], {label: o.scores for label, o in outcomes.items()})
+        report.Comparison(
+            name, results[name], {label: board.filled(o) for label, o in outcomes.items()}
+        )
         for name, outcomes in board.outcomes.items()
     ]
     summary = {method.label: board.mean(method.label).scores for method in board.methods}

@@ -4,15 +4,15 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from proxsep.cli.flags import add_command, add_data_flag, add_spec_flags, add_worker_flags, seconds
+from proxsep.cli.flags import add_command, add_spec_flags, add_worker_flags, seconds
 
 
 def add_commands(commands: Any) -> None:
-    about = "score specs on songs with true stems"
+    about = "score specs on songs whose true outputs are known"
     evaluate = add_command(commands, "evaluate", about, handler="proxsep.cli.scoring:evaluate")
     _add_songs(evaluate, "keep the scores here, and skip those that are there")
     evaluate.add_argument(
-        "--spec", action="append", help="may be repeated (default: the paper's table, and hpss)"
+        "--spec", action="append", help="may be repeated (default: a comparison of separations)"
     )
     evaluate.add_argument("--csv", type=Path, metavar="FILE", help="write the scores as CSV")
     evaluate.add_argument("--json", type=Path, metavar="FILE", help="write the scores as JSON")
@@ -32,7 +32,7 @@ def add_commands(commands: Any) -> None:
     sweep.add_argument(
         "--metric",
         type=str.upper,
-        choices=("SDR", "SIR", "SAR", "SNR", "MID"),
+        choices=("SDR", "SIR", "SAR", "SNR", "MID", "GAIN"),
         default="SDR",
         help="what to maximise",
     )
@@ -42,11 +42,10 @@ def add_commands(commands: Any) -> None:
 
 
 def _add_fit(commands: Any) -> None:
-    about = "tune a spec's values on songs with true stems, by gradient descent"
+    about = "tune a spec's values on songs with known outputs, by gradient descent"
     fit = add_command(commands, "fit", about, handler="proxsep.cli.fitting:fit")
     fit.add_argument("spec", metavar="SPEC")
     _add_songs(fit, "for best.yaml, the learning curve and the record (default: fit)")
-    add_data_flag(fit)
     several: dict[str, Any] = {"action": "extend", "nargs": "+", "default": []}
     fit.add_argument(
         "--param",
@@ -80,7 +79,9 @@ def _add_fit(commands: Any) -> None:
 
 
 def _add_songs(command: argparse.ArgumentParser, output: str) -> None:
-    command.add_argument("songs", type=Path, metavar="SONGS", help="a folder of songs' stems")
+    command.add_argument(
+        "songs", type=Path, metavar="SONGS", help="a folder with a folder for each song"
+    )
     command.add_argument("-o", "--output", type=Path, metavar="DIR", help=output)
     command.add_argument("--overwrite", action="store_true", help="replace different results")
     add_spec_flags(command)

@@ -1,5 +1,6 @@
-"""Scoring separations against true stems."""
+"""Scoring a spec's outputs against the true ones."""
 
 from proxsep.evaluation.metrics import bss_eval, mid_range, snr
+from proxsep.evaluation.tasks import Task, register_task
 
-__all__ = ["bss_eval", "mid_range", "snr"]
+__all__ = ["Task", "bss_eval", "mid_range", "register_task", "snr"]

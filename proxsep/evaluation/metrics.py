@@ -131,7 +131,7 @@ def mid_range(reference: ArrayLike, estimate: ArrayLike, rate: float) -> float:
     """
     truth, guess = as_audio(reference, name="reference"), as_audio(estimate, name="estimate")
     _require_same_shape(truth, guess)
-    size = fft.next_fast_len(truth.shape[-1], real=True)
+    size = truth.shape[-1]
     edges = np.ceil(_MID_RANGE * size / checked_rate(rate)).astype(int)
 
     def octaves(signal: np.ndarray) -> list[float]:

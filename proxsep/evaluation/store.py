@@ -49,7 +49,7 @@ class Store:
 
     def key(self, trial: Trial) -> str:
         spec = trial.method.spec
-        files = (*trial.song.files, *tensor_files(blueprint(spec)).values())
+        files = (*trial.song.files, *trial.extras.values(), *tensor_files(blueprint(spec)).values())
         plugins = [file["sha256"] for file in describe_plugins().values()]
         parts = [spec.to_dict(), asdict(trial.conditions), *map(self._hash, files), *plugins]
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]

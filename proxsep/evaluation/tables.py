@@ -7,51 +7,70 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from proxsep.evaluation.trials import METRICS, STEMS, Conditions, Method, Outcome, Scores
+from proxsep.evaluation.tasks import task_for
+from proxsep.evaluation.trials import Conditions, Method, Outcome, Scores
 
-_PAPER_NAMES = {"harmonic": "Har.", "percussive": "Per.", "average": "Ave."}
-_BEFORE_NOTE = [f"{stem} {metric}" for stem in _PAPER_NAMES for metric in METRICS[:4]]
-COLUMNS = [*_BEFORE_NOTE, "seconds", "note", *(f"{stem} MID" for stem in _PAPER_NAMES)]
-"""Of a CSV file. New ones go last, so that each keeps its position."""
+_AFTER_NOTE = ("MID", "GAIN")  # in a CSV file, so that the other columns keep their places
 
 
 @dataclass(frozen=True)
 class Scoreboard:
     methods: list[Method]
     conditions: Conditions
+    stems: list[str]
+    metrics: list[str]
     outcomes: dict[str, dict[str, Outcome]]  # by song, then by the method's label
 
     def mean(self, label: str) -> Outcome:
-        """Over the songs that have a score."""
+        """Over the songs that have a score. If some of those lack a metric, it has no mean."""
         songs = [outcomes[label] for outcomes in self.outcomes.values()]
-        # A score that was stored without some metric leaves that mean undefined, not partial.
-        known = [m for m in METRICS if all(m in o.scores[STEMS[0]] for o in songs if not o.note)]
-        scores = {
-            s: {
-                m: _mean(o.scores[s].get(m) for o in songs) if m in known else None for m in METRICS
-            }
-            for s in STEMS
-        }
+
+        def over_songs(stem: str, metric: str) -> float | None:
+            rows = [song.scores[stem] for song in songs if not song.note]
+            return _mean(row[metric] for row in rows) if all(metric in r for r in rows) else None
+
+        scores = {stem: {m: over_songs(stem, m) for m in self.metrics} for stem in self.stems}
         note = f"{self.scored(label)} of {len(songs)} songs"
         return Outcome(scores, _mean(song.seconds for song in songs), note)
 
     def scored(self, label: str) -> int:
         return sum(not outcomes[label].note for outcomes in self.outcomes.values())
 
+    def filled(self, outcome: Outcome) -> Scores:
+        """Every stem and metric, with None where there is no score."""
+        return {s: {m: outcome.scores.get(s, {}).get(m) for m in self.metrics} for s in self.stems}
+
+    def average(self, outcome: Outcome) -> dict[str, float | None]:
+        """Over the stems."""
+        each = {m: [row[m] for row in self.filled(outcome).values()] for m in self.metrics}
+        return {metric: None if None in found else _mean(found) for metric, found in each.items()}
+
+    def columns(self, outcome: Outcome) -> dict[str, Any]:
+        """One row of a CSV file."""
+        rows = [*self.filled(outcome).items(), ("average", self.average(outcome))]
+        first, last = (
+            {f"{s} {m}": row[m] for s, row in rows for m in row if (m in _AFTER_NOTE) == late}
+            for late in (False, True)
+        )
+        return first | {"seconds": outcome.seconds, "note": outcome.note} | last
+
     def as_text(self) -> str:
-        labels = [method.label for method in self.methods]
+        labels, short = [method.label for method in self.methods], task_for(self.stems).stems
+
+        def cells(outcome: Outcome, *, averaged: bool = False) -> dict[str, str]:
+            rows = [(short.get(stem, stem), row) for stem, row in self.filled(outcome).items()]
+            rows += [("Ave.", self.average(outcome))] * (averaged and len(rows) > 1)
+            found = {f"{name} {m}": cell(value) for name, row in rows for m, value in row.items()}
+            return found | {"time/s": cell(outcome.seconds)}
+
         blocks = []
         for label in labels:
-            rows = [["song", *(f"{_PAPER_NAMES[s]} {m}" for s in STEMS for m in METRICS), "time/s"]]
-            for song, outcomes in self.outcomes.items():
-                found = [outcomes[label].scores[s].get(m) for s in STEMS for m in METRICS]
-                rows.append([song, *map(cell, found), cell(outcomes[label].seconds)])
-            blocks.append(f"{label}\n{aligned(rows)}")
-        means = [self.mean(label) for label in labels]
-        names = [f"{name} {metric}" for name in _PAPER_NAMES.values() for metric in METRICS]
-        columns = [["", *names, "time/s", "scored"]] + [
-            [label, *map(cell, _by_column(mean).values()), cell(mean.seconds), mean.note]
-            for label, mean in zip(labels, means, strict=True)
+            rows = [[song, *cells(found[label]).values()] for song, found in self.outcomes.items()]
+            blocks.append(f"{label}\n{aligned([['song', *cells(Outcome())], *rows])}")
+        means = {label: self.mean(label) for label in labels}
+        columns = [["", *cells(Outcome(), averaged=True), "scored"]] + [
+            [label, *cells(mean, averaged=True).values(), mean.note]
+            for label, mean in means.items()
         ]
         return "\n\n".join([*blocks, "Means, in dB\n" + aligned(list(zip(*columns, strict=True)))])
 
@@ -59,15 +78,16 @@ class Scoreboard:
         """A row for each song and spec, then the means, which have no song."""
         means = {method.label: self.mean(method.label) for method in self.methods}
         rows = [
-            [song, label, *values(outcome)]
+            [song, label, *self.columns(outcome).values()]
             for song, outcomes in [*self.outcomes.items(), ("", means)]
             for label, outcome in outcomes.items()
         ]
-        return as_csv([["song", "spec", *COLUMNS], *rows])
+        return as_csv([["song", "spec", *self.columns(Outcome())], *rows])
 
     def as_data(self) -> dict[str, Any]:
         def entry(outcome: Outcome) -> dict[str, Any]:
-            return asdict(outcome) | {"scores": with_average(outcome.scores)}
+            scores = self.filled(outcome) | {"average": self.average(outcome)}
+            return asdict(outcome) | {"scores": scores}
 
         return {
             "conditions": asdict(self.conditions),
@@ -78,22 +98,6 @@ class Scoreboard:
             },
             "mean": {method.label: entry(self.mean(method.label)) for method in self.methods},
         }
-
-
-def with_average(scores: Scores) -> Scores:
-    both = {metric: [scores[stem].get(metric) for stem in STEMS] for metric in METRICS}
-    return scores | {"average": {m: None if None in v else _mean(v) for m, v in both.items()}}
-
-
-def values(outcome: Outcome) -> list[Any]:
-    """In the order of COLUMNS."""
-    found = _by_column(outcome) | {"seconds": outcome.seconds, "note": outcome.note}
-    return [found[column] for column in COLUMNS]
-
-
-def _by_column(outcome: Outcome) -> dict[str, float | None]:
-    rows = with_average(outcome.scores).items()
-    return {f"{stem} {metric}": row.get(metric) for stem, row in rows for metric in METRICS}
 
 
 def cell(value: float | None) -> str:

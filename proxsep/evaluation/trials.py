@@ -1,22 +1,28 @@
 """One spec on one song, scored."""
 
 import math
+import os
 import time
-from dataclasses import dataclass, field
+import warnings
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from proxsep.api import run
+from proxsep.audio.reading import AUDIO_SUFFIXES
+from proxsep.audio.side_files import load_data
 from proxsep.errors import UsageError
 from proxsep.evaluation.metrics import SilenceError, bss_eval, mid_range, snr
-from proxsep.evaluation.songs import Song
+from proxsep.evaluation.songs import Song, find_songs
+from proxsep.evaluation.tasks import task_for
 from proxsep.result import Result
 from proxsep.spec.spec import Spec, blueprint
 
-STEMS = ("harmonic", "percussive")
-METRICS = ("SDR", "SIR", "SAR", "SNR", "MID")
-ORACLE = "hpss-paper-oracle"
-
+Signals = dict[str, np.ndarray]
 Scores = dict[str, dict[str, float | None]]
 """By stem and metric, in dB. None where a score is undefined."""
 
@@ -32,35 +38,41 @@ class Conditions:
         if not abs(self.drums_gain) <= 100:
             raise UsageError(f"--drums-gain takes -100 to 100 dB, not {self.drums_gain}.")
 
-    def load(self, song: Song) -> tuple[dict[str, np.ndarray], int]:
-        """The true stems, as they go into the mixture, and the rate."""
-        stems, rate = song.load(start=self.start, duration=self.duration)
-        stems["percussive"] *= 10 ** (self.drums_gain / 20)
-        if not self.stereo:
-            stems = {name: stem.mean(axis=0, keepdims=True) for name, stem in stems.items()}
-        return stems, rate
-
 
 @dataclass(frozen=True)
 class Method:
-    """A spec under test. Only the installed oracle, asked for by its name, gets a true stem."""
+    """A spec under test. `sees` has the true stem for each extra input of an oracle."""
 
     label: str
     spec: Spec
-    is_oracle: bool = False
+    sees: Mapping[str, str] = field(default_factory=dict)
 
-    def __post_init__(self) -> None:
-        if self.spec.inputs and not self.is_oracle:
-            raise UsageError(f"{self.label} needs extra inputs, but only {ORACLE} sees the truth.")
-        if not set(STEMS) <= set(blueprint(self.spec).output_names):
-            raise UsageError(f"{self.label} cannot be scored: it must give {' and '.join(STEMS)}.")
+    @classmethod
+    def of(cls, label: str, spec: Spec, asked_for: str) -> "Method":
+        """Only an installed oracle, asked for by its name, gets a true stem."""
+        return cls(label, spec, task_for(blueprint(spec).output_names).oracles.get(asked_for, {}))
+
+    @property
+    def extras(self) -> list[str]:
+        """The files that it takes from a song's folder, besides the input."""
+        return [name for name in (*self.spec.inputs, *self.spec.data) if name not in self.sees]
 
 
 @dataclass(frozen=True)
 class Outcome:
-    scores: Scores = field(default_factory=lambda: {s: dict.fromkeys(METRICS) for s in STEMS})
+    scores: Scores = field(default_factory=dict)
     seconds: float | None = None
     note: str = ""
+
+
+class Example(NamedTuple):
+    """A song as a spec gets it, and the truths."""
+
+    input: np.ndarray
+    truths: Signals
+    inputs: Signals
+    data: Signals
+    rate: Any
 
 
 @dataclass(frozen=True)
@@ -69,45 +81,109 @@ class Trial:
     method: Method
     conditions: Conditions
 
-    def load(self) -> tuple[dict[str, np.ndarray], int]:
-        return self.conditions.load(self.song)
+    @property
+    def extras(self) -> dict[str, Path]:
+        return {name: path for name, path in self.song.extras.items() if name in self.method.extras}
 
-    def separate(
-        self, stems: dict[str, np.ndarray], rate: int, part: slice = slice(None)
-    ) -> Result:
-        harmonic, percussive = (stems[name][:, part] for name in STEMS)
-        truth = {"true_harmonic": harmonic} if self.method.is_oracle else {}
-        return run(self.method.spec, harmonic + percussive, rate, inputs=truth)
+    def load(self) -> Example:
+        song, how, spec = self.song, self.conditions, self.method.spec
+        own = [name for name in self.extras if name in spec.inputs]
+        signals, rate = song.load(start=how.start, duration=how.duration, also=own)
+        if song.drums and how.drums_gain:
+            drums = signals[song.drums]
+            signals[song.drums] = drums * 10 ** (how.drums_gain / 20)
+            if song.input:
+                signals["input"] += signals[song.drums] - drums
+        signals = {name: self._mixed(signal) for name, signal in signals.items()}
+        truths, data = {name: signals[name] for name in song.stems}, {}
+        inputs = {name: signals[self.method.sees.get(name, name)] for name in spec.inputs}
+        for name, path in self.extras.items():
+            if name in spec.data:
+                array = load_data(name, path, rate)
+                data[name] = self._mixed(array) if path.suffix.lower() in AUDIO_SUFFIXES else array
+        whole = signals["input"] if song.input else np.sum(list(truths.values()), axis=0)
+        return Example(whole, truths, inputs, data, rate)
+
+    def excerpt(self, start: float, seconds: float) -> "Trial":
+        """`start` counts from that of the conditions."""
+        how = replace(self.conditions, start=self.conditions.start + start, duration=seconds)
+        return replace(self, conditions=how)
+
+    def separate(self, example: Example, part: slice = slice(None)) -> Result:
+        """A spec with data that runs along time gets all of the example."""
+        part = slice(None) if timed_data(self.method.spec) else part
+        inputs = {name: signal[:, part] for name, signal in example.inputs.items()}
+        audio, rate = example.input[:, part], example.rate
+        return run(self.method.spec, audio, rate, inputs=inputs, data=example.data)
+
+    def _mixed(self, audio: np.ndarray) -> np.ndarray:
+        return audio if self.conditions.stereo else audio.mean(axis=0, keepdims=True)
+
+
+def plan_trials(
+    folder: str | os.PathLike[str], methods: Sequence[Method], conditions: Conditions
+) -> list[Trial]:
+    """Each method on each song, for the outputs that all methods share."""
+    first, *others = (blueprint(method.spec).output_names for method in methods)
+    outputs = [name for name in first if all(name in other for other in others)]
+    if not outputs:
+        raise UsageError("the specs share no output, so they cannot be scored on the same songs.")
+    songs = find_songs(folder, outputs, {name for method in methods for name in method.extras})
+    if conditions.drums_gain and not songs[0].drums:
+        raise UsageError(f"--drums-gain has no stem to raise among {', '.join(songs[0].stems)}.")
+    for method in methods:
+        if (timed := timed_data(method.spec)) and (conditions.start or conditions.duration):
+            raise UsageError(f"'{timed[0]}' runs along time, so {method.label} takes whole songs.")
+        for song in songs:
+            _require_extras(method, song)
+    return [Trial(song, method, conditions) for song in songs for method in methods]
+
+
+def timed_data(spec: Spec) -> list[str]:
+    return [name for name, entry in spec.data.items() if getattr(entry, "along", None)]
+
+
+def _require_extras(method: Method, song: Song) -> None:
+    for name in method.extras:
+        if name not in song.extras and not getattr(method.spec.data.get(name), "optional", False):
+            oracles = [spec for spec, sees in task_for(song.stems).oracles.items() if name in sees]
+            why = "".join(f", and only {oracle} sees the truth" for oracle in oracles[:1])
+            raise UsageError(f"{method.label} needs {name}.*, which '{song.name}' lacks{why}.")
+
+
+def metrics_for(song: Song) -> list[str]:
+    """With a single stem nothing can interfere. GAIN is the SNR less that of the input."""
+    several = ["SIR", "SAR"] * (len(song.stems) > 1)
+    return ["SDR", *several, "SNR", "MID", *["GAIN"] * bool(song.input)]
 
 
 def run_trial(trial: Trial) -> Outcome:
-    stems, rate = trial.load()
-    truth = np.array([stems[name].mean(axis=0) for name in STEMS])
-    if silent := [name for name, stem in zip(STEMS, truth, strict=True) if not stem.any()]:
+    example = trial.load()
+    truths = {name: stem.mean(axis=0) for name, stem in example.truths.items()}
+    if silent := [name for name, stem in truths.items() if not stem.any()]:
         return Outcome(note=f"the true {silent[0]} stem is silent, so the song is not scored")
-    trial.separate(stems, rate, slice(rate // 4))  # so that loading the kernels is not timed
+    with suppress(UsageError), warnings.catch_warnings(action="ignore"):
+        trial.separate(example, slice(example.rate // 4))  # so that loading kernels is not timed
     start = time.perf_counter()
-    result = trial.separate(stems, rate)
+    result = trial.separate(example)
     seconds = time.perf_counter() - start
+    estimates = {name: result[name].mean(axis=0) for name in truths}
     try:
-        estimates = np.array([result[stem].mean(axis=0) for stem in STEMS])
-        return Outcome(score(truth, estimates, rate), seconds)
+        found = score(truths, estimates, example.input.mean(axis=0), example.rate)
     except SilenceError:
         return Outcome(seconds=seconds, note="an output is silent, so the song is not scored")
+    metrics = metrics_for(trial.song)
+    return Outcome({stem: {m: row[m] for m in metrics} for stem, row in found.items()}, seconds)
 
 
-def score(truth: np.ndarray, estimates: np.ndarray, rate: float) -> Scores:
-    """Every metric, for two arrays shaped (stems, samples)."""
-
-    def mid(reference: np.ndarray, estimate: np.ndarray) -> float:
-        try:
-            return mid_range(reference, estimate, rate)
-        except SilenceError:
-            return math.nan
-
-    plain = [list(map(metric, truth, estimates)) for metric in (snr, mid)]
-    table = np.array([*bss_eval(truth, estimates), *plain]).T
-    return {
-        stem: {m: float(v) if math.isfinite(v) else None for m, v in zip(METRICS, row, strict=True)}
-        for stem, row in zip(STEMS, table, strict=True)
-    }
+def score(truths: Signals, estimates: Signals, whole: np.ndarray, rate: float) -> Scores:
+    """Every metric, for mono signals. `whole` is the input."""
+    ratios = bss_eval(list(truths.values()), [estimates[name] for name in truths])
+    scores: Scores = {}
+    for (name, truth), sdr, sir, sar in zip(truths.items(), *ratios, strict=True):
+        row = {"SDR": sdr, "SIR": sir, "SAR": sar, "SNR": snr(truth, estimates[name])}
+        row |= {"MID": math.nan, "GAIN": row["SNR"] - snr(truth, whole)}
+        with suppress(SilenceError):
+            row["MID"] = mid_range(truth, estimates[name], rate)
+        scores[name] = {m: float(v) if math.isfinite(v) else None for m, v in row.items()}
+    return scores

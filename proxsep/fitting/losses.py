@@ -57,7 +57,7 @@ def sdr(outputs: Signals, truths: Signals, mixture: Array, rate: float) -> Array
         reference, estimate = (jnp.fft.rfft(x.mean(axis=0), size) for x in (truth, outputs[name]))
         own = jnp.fft.irfft(power(reference), size)[:_TAPS]
         cross = jnp.fft.irfft(estimate * reference.conj(), size)[:_TAPS]
-        ridge = 64 * jnp.finfo(own.dtype).eps * (own[0] + floor)
+        ridge = 64 * jnp.finfo(own.dtype).eps * (own[0] + floor) + 1e-12
         gram = jax.scipy.linalg.toeplitz(own.at[0].add(ridge))
         taps = jnp.linalg.solve(gram, cross)
         target = reference * jnp.fft.rfft(taps, size)

@@ -139,7 +139,9 @@ class TracedScope:
 
     def _resolve(self, argument: Any, path: KeyPath, call: Call) -> Any:
         if isinstance(argument, Value):
-            return self.value(argument)
+            name = argument.origin if isinstance(argument.origin, str) else None
+            is_absent = name in self.blueprint.data and name not in self.prepared.signals
+            return None if is_absent else self.value(argument)  # the probe has allowed for that
         if isinstance(argument, list | tuple):
             items = (self._resolve(item, (*path, i), call) for i, item in enumerate(argument))
             return type(argument)(items)

@@ -43,7 +43,6 @@ def train(
     loss: str | Loss | Sequence[str | Loss] = DEFAULT_LOSS,
     optimizer: optax.GradientTransformation | float = LEARNING_RATE,
     hold: Collection[str] = (),
-    data: Mapping[str, Any] | None = None,
     about: Mapping[str, Any] | None = None,
     overwrite: bool = False,
     progress: Callable[[str], object] | None = None,
@@ -51,8 +50,8 @@ def train(
     """Fit the parameters or dotted keys `names`, and return the spec that validated best.
 
     A batch is `(inputs, truths)`: some examples shaped (channels, samples), and for each output's
-    name as many true signals. A spec's extra inputs go among the truths. Each new shape is
-    compiled anew.
+    name as many true signals. A spec's extra inputs and side data go among the truths. Each new
+    shape is compiled anew.
 
     batches : takes the number of steps that are done, and gives one batch for each further step.
     folder : gets best.yaml, the learning curve, fit.json and a checkpoint. The same call goes on
@@ -62,7 +61,6 @@ def train(
         on JAX arrays. Of a list of these, the mean counts.
     optimizer : any of optax, or the highest learning rate of Adam on a cosine schedule.
     hold : names of components into whose arguments no gradient passes.
-    data : the side data that the spec declares, the same for every example.
     about : facts for the record, as plain data. A fit goes on only if they are the same.
     progress : gets a line of text at each validation.
     """
@@ -72,7 +70,7 @@ def train(
             "a fit needs 1 or more steps between validations, and something to validate on."
         )
     model, folder = Unrolled(spec, names, rate, hold=hold), Path(folder)
-    objective = Objective(model, loss, data)
+    objective = Objective(model, loss)
     if isinstance(optimizer, int | float):
         about = {**(about or {}), "learning_rate": optimizer}
         optimizer = _adam(model, optimizer, steps)
@@ -227,7 +225,6 @@ def _task(
         "start": _digest(model.start),
         "rate": model.rate,
         "loss": objective.name,
-        "data": {name: _digest(array) for name, array in objective.data.items()},
         "hold": hold,
         **about,
     }

@@ -95,7 +95,7 @@ class Unrolled:
             for call in self._flow.calls
             if call.component.kind == "estimator" and call not in self._flow.moving
         }
-        side = {name: scope.value(Value(name, ("data", name))) for name in self._blueprint.data}
+        side = {name: scope.value(Value(name, ("data", name))) for name in setting.data}
         return Prepared(gain, scope.signals | side, estimates, variables)
 
     def clip(self, positions: Positions) -> Positions:
@@ -169,7 +169,7 @@ class Unrolled:
         """From signals and side data that are on the solver's scale already."""
         audio = {name: x / gain for name, x in scaled.items() if name not in draft.data}
         scope = Scope(draft, audio, self._setting(audio["input"], gain), 0)
-        scope.data = {name: scaled[name] for name in draft.data}
+        scope.data = {name: x for name, x in scaled.items() if name in draft.data}
         return scope
 
     def _setting(self, audio: np.ndarray, gain: float) -> Setting:

@@ -1,0 +1,6 @@
+version: 1
+params: {lam: 2.0}
+variables: {harmonic: {start: input}}
+terms: {small: {of: harmonic, prior: half_squared_l2, weight: $lam, use: prox}}
+solver: {iterations: 1, primal_step: 1}
+outputs: {harmonic: harmonic, percussive: remainder}
