@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from proxsep.demo import demo_piece
     from proxsep.operators import Operator
     from proxsep.plan.explain import explain
+    from proxsep.plan.findings import report_finding
     from proxsep.priors import Prior
     from proxsep.registry import load_plugin, register, register_specs
     from proxsep.result import Result
@@ -47,6 +48,7 @@ _LAZY = {
     "demo": "demo_piece",
     "operators": "Operator",
     "plan.explain": "explain",
+    "plan.findings": "report_finding",
     "priors": "Prior",
     "registry": "load_plugin register register_specs",
     "result": "Result",
@@ -70,7 +72,7 @@ __all__ = [
     "Prior", "ProxsepError", "ProxsepWarning", "Result", "Seconds", "Signal", "SolveError", "Spec",
     "SpecError", "Term", "UsageError", "Variable", "Weights", "__version__", "blockwise",
     "demo_piece", "explain", "load_plugin", "load_spec", "read_audio", "register", "register_specs",
-    "run",
+    "report_finding", "run",
 ]  # fmt: skip
 
 

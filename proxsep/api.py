@@ -84,7 +84,8 @@ def run(
         name: np.concatenate([block[name] for block in blocks], axis=1).reshape(signal.shape)
         for name in blocks[0]
     }
-    return Result(outputs, signal, rate, loaded, separation.convergence, keeper.arrays)
+    findings = separation.account.findings
+    return Result(outputs, signal, rate, loaded, separation.convergence, keeper.arrays, findings)
 
 
 def checked_rate(rate: Any) -> float:

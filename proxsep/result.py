@@ -31,6 +31,20 @@ class Convergence(Certified):
         return sum(self.rounds)
 
 
+@dataclass(frozen=True)
+class Finding:
+    """A number, or one for each channel. None stands for "not found"."""
+
+    value: float | tuple[float | None, ...] | None
+    unit: str = ""
+
+    def __str__(self) -> str:
+        values = self.value if isinstance(self.value, tuple | list) else (self.value,)
+        digits = {"": ".8g", "dBFS": ".1f", "dB": ".1f", "%": ".3g"}.get(self.unit, ".4g")
+        words = ["none" if v is None else f"{v:{digits}} {self.unit}".strip() for v in values]
+        return " / ".join(words if len(set(words)) > 1 else words[:1])
+
+
 @dataclass(frozen=True, eq=False)
 class Kept:
     """An estimate, variable or dual, with the axes that it has.
@@ -54,7 +68,8 @@ class Result(Mapping[str, np.ndarray]):
     """The outputs by name, each shaped like the input.
 
     `convergence` is None for a spec that has no terms. For audio long enough to be solved in
-    chunks, it is that of the middle chunk. `kept` holds what `run` was asked to keep.
+    chunks, it is that of the middle chunk. `kept` holds what `run` was asked to keep, and
+    `findings` what the estimators found in the audio.
     """
 
     outputs: dict[str, np.ndarray]
@@ -63,6 +78,7 @@ class Result(Mapping[str, np.ndarray]):
     spec: "Spec"
     convergence: Convergence | None
     kept: dict[str, Kept] = field(default_factory=dict)
+    findings: dict[str, Finding] = field(default_factory=dict)
 
     __eq__ = object.__eq__
 

@@ -1,7 +1,6 @@
 """One spec on one recording of any length: level, global estimates, chunks and outputs."""
 
 import math
-import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -11,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from proxsep.audio.chunks import AudioSource, Signals, plan_chunks
-from proxsep.errors import AudioError, ProxsepWarning, SolveError, SpecError, UsageError
+from proxsep.errors import AudioError, SolveError, SpecError, UsageError
+from proxsep.plan.account import Account
+from proxsep.plan.findings import listening
 from proxsep.plan.keeping import Keeper
 from proxsep.plan.rehearsal import rehearse
 from proxsep.plan.rewrites import chosen_rewrites
-from proxsep.plan.rounds import LastRound, solve_rounds
+from proxsep.plan.rounds import solve_rounds
 from proxsep.plan.scope import Scope, Setting
-from proxsep.proof import Proof
 from proxsep.result import Convergence
 from proxsep.solver import Iterate
 from proxsep.solver.stopping import Callback
@@ -92,8 +92,7 @@ class Separation:
         )
         self.rewrites = chosen_rewrites(options.plan, options.without)
         self.dtype = np.dtype(np.float32) if self.rewrites else dtype
-        self.convergences: list[Convergence] = []
-        self._warned = False
+        self.account = Account(self.chunking)
 
     def rehearse(self) -> None:
         """Build the problem on a few seconds of noise."""
@@ -115,7 +114,7 @@ class Separation:
         Only the middle chunk records its objective, and if `provable` holds on to what its gap
         can be worked out from. `keeper` is shown every chunk.
         """
-        setting = self._setting()
+        setting, account = self._setting(), self.account
         solver, count = self.blueprint.spec.solver, self.chunking.count
 
         @self._advice_on_data()
@@ -125,14 +124,20 @@ class Separation:
                     progress((index + now.iteration / (solver.rounds * solver.iterations)) / count)
                 return callback and callback(_in_input_scale(now, setting.gain))
 
-            scope = Scope(self.blueprint, audio, setting, start)
-            is_middle = index == count // 2
-            last = solve_rounds(scope, callback=watch, record=record * is_middle, chunked=count > 1)
+            scope, is_middle = Scope(self.blueprint, audio, setting, start), index == count // 2
+            with listening() as reports:
+                every = record * is_middle
+                last = solve_rounds(scope, callback=watch, record=every, chunked=count > 1)
+                outputs = self._outputs(scope, audio["input"])
+            account.heard(index, reports, setting.gain)
             if last:
-                self._note(last, provable=provable and is_middle)
-            outputs = self._outputs(scope, audio["input"])
+                account.solved(last, provable=provable and is_middle)
+            if is_repair := bool(last) and len(outputs) == 1:
+                account.changed(index, audio["input"], next(iter(outputs.values())), setting.gain)
             if keeper:
-                keeper.take(scope, last and replace(last), index and self.chunking.overlap // 2)
+                keeper.take(scope, last and replace(last), self.chunking.own(index).start)
+            if index == count - 1:
+                account.close(is_repair=is_repair)
             if progress:
                 progress((index + 1) / count)
             return outputs
@@ -142,7 +147,8 @@ class Separation:
 
     @property
     def convergence(self) -> Convergence | None:
-        return self.convergences[len(self.convergences) // 2] if self.convergences else None
+        solves = self.account.convergences
+        return solves[len(solves) // 2] if solves else None
 
     @contextmanager
     def _advice_on_data(self) -> Iterator[None]:
@@ -159,17 +165,6 @@ class Separation:
                 f"{error} Only a part of the input is solved at a time. If {' or '.join(whole)} "
                 "runs along time, declare it with `along: samples` or `along: frames`."
             ) from None
-
-    def _note(self, last: LastRound, *, provable: bool) -> None:
-        """Of the chunks that fall short, only the first says so."""
-        found = last.convergence
-        if provable and not found._proof:
-            found = replace(found, _proof=Proof(last.certificate))
-        self.convergences.append(found)
-        where = f"in chunk {len(self.convergences)}, " if self.chunking.count > 1 else ""
-        for message in () if self._warned else last.caveats:
-            warnings.warn(where + message, ProxsepWarning, stacklevel=1)
-        self._warned = self._warned or bool(last.caveats)
 
     def _setting(self) -> Setting:
         """The level, and then the pooled estimates, each over the whole file."""
@@ -189,10 +184,11 @@ class Separation:
         while waiting:
             ready = [c for c in waiting if self.blueprint.graph.upstream(c).isdisjoint(waiting)]
             found, lengths = [], []
-            for start, audio in self.chunking.read(self.sources):
-                found.append(
-                    list(map(Scope(self.blueprint, audio, setting, start).estimate, ready))
-                )
+            for index, (start, audio) in enumerate(self.chunking.read(self.sources)):
+                scope = Scope(self.blueprint, audio, setting, start)
+                with listening() as reports:
+                    found.append(list(map(scope.estimate, ready)))
+                self.account.heard(index, reports, gain)
                 lengths.append(audio["input"].shape[1])
             for call, values in zip(ready, zip(*found, strict=True), strict=True):
                 setting.pooled[call] = _POOLS[str(call.component.pool)](list(values), lengths)

@@ -69,8 +69,8 @@ CASES = {
     "operators by their adjoint": chain(
         "{low_pass: {cutoff: 900}}, mid_side, stft, {mel: {bands: 6}}"
     ),
-    "envelope": weights("{envelope: {of: x, past: 20 ms, future: 9 ms, power: -0.6}}"),
-    "envelope in bands": weights("{envelope: {of: x, bands: true, future: 9 ms, power: -0.6}}"),
+    "envelope": weights("{envelope: {of: x, past: 20 ms, power: -0.6, channels: mean}}"),
+    "envelope in bands": weights("{envelope: {of: x, bands: true, future: 9 ms, weights: 0.3}}"),
     "contrast": weights("{contrast: {of: x, past: 20 ms, power: -0.8}}"),
     "frequency_curve": weights(
         "{product: {decibels: 2, of: [1.5, {frequency_curve: {decibels: [[90, -9], [900, 3]]}}]}}"

@@ -196,3 +196,23 @@ def test_a_denoiser_stands_in_for_a_prox_and_is_flagged():
     assert "no gap: the prior of clean is not known" in proxsep.explain(spec(PlugAndPlay(soft)))
     with pytest.raises(SpecError, match=r"needs proxsep\.priors\.PlugAndPlay"):
         proxsep.run(spec(soft), AUDIO, RATE)
+
+
+def test_weights_multiply_an_envelope(rng):
+    curve = {"frequency_curve": {"decibels": [[100, 0], [1000, -20]]}}
+    estimates = {"plain": {"envelope": {"of": "input"}}, "curve": curve}
+    estimates["tilted"] = {"envelope": {"of": "input", "weights": "curve"}}
+    spec = {"estimates": estimates, "outputs": {"same": "input"}}
+    kept = proxsep.run(spec, rng.standard_normal(4000), 8000, keep=list(estimates)).kept
+    expected = kept["plain"].values * kept["curve"].values
+    np.testing.assert_allclose(kept["tilted"].values, expected, rtol=1e-5)
+
+
+def test_a_given_step_decays_from_the_first_round_to_the_last(rng):
+    """With ½‖x‖² by its prox alone, an iteration divides x by 1 + τ."""
+    terms = {"small": {"of": "x", "prior": "half_squared_l2", "use": "prox"}}
+    solver = {"rounds": 3, "iterations": 1, "primal_step": 4, "step_decay": 16}
+    spec = {"variables": {"x": {"start": "input"}}, "terms": terms, "solver": solver}
+    audio = rng.standard_normal(100)
+    np.testing.assert_allclose(proxsep.run(spec, audio, 8000)["x"], audio / 12.5, rtol=1e-5)
+    assert "τ shrinks with each round, to 0.25" in proxsep.explain(spec)

@@ -53,6 +53,13 @@ class Chunking:
             self.samples if index == self.count - 1 else start + self.stride + self.overlap,
         )
 
+    def own(self, index: int) -> slice:
+        """The samples of a chunk that are nearer to its middle than to a neighbour's."""
+        start, stop = self.bounds(index)
+        last = index == self.count - 1
+        half = self.overlap // 2
+        return slice(half if index else 0, stop - start if last else self.stride + half)
+
     def read(self, sources: Mapping[str, AudioSource]) -> Iterator[tuple[int, Signals]]:
         """Each chunk's first sample and its audio."""
         readers = [self._read_one(source) for source in sources.values()]

@@ -23,6 +23,7 @@ from proxsep.jobs.record import Record, read_record
 from proxsep.jobs.saving import saved_files
 from proxsep.jobs.workers import run_tasks
 from proxsep.plan.rewrites import chosen_rewrites
+from proxsep.result import Finding
 from proxsep.separation import Options
 from proxsep.spec.documents import find_spec
 from proxsep.spec.given import check_data, check_inputs
@@ -84,7 +85,9 @@ def outcome(record: Record | None) -> str:
     files = ", ".join(record["files"])
     if record["gain"]:
         files += f" at {record['gain']:+g} dB"
-    return f"{files} ({record['iterations']} iterations, {why})" if why else files
+    found = "; ".join(f"{name}: {Finding(**each)}" for name, each in record["findings"].items())
+    files += f" ({record['iterations']} iterations, {why})" if why else ""
+    return f"{files}\n  {found}" if found else files
 
 
 def _complain(job: Job, error: Exception, with_traceback: bool) -> None:

@@ -1,12 +1,14 @@
 """How loud a signal is around each entry of a spectrogram, and where it stands out in time."""
 
 import math
+from typing import Literal
 
 import numpy as np
 import scipy.signal
 
-from proxsep.arguments import Seconds, Signal
+from proxsep.arguments import Seconds, Signal, Weights
 from proxsep.operators import STFT
+from proxsep.operators.base import check_fits, in_precision_of
 from proxsep.registry import register
 from proxsep.threads import blockwise
 
@@ -26,13 +28,27 @@ def envelope(
     future: Seconds = 0.0,
     bands: bool = False,
     power: float = 1.0,
+    channels: Literal["sum", "mean"] = "sum",
+    weights: Weights | None = None,
 ) -> np.ndarray:
     """The amplitude of a signal around each frame and bin, raised to a power.
 
-    |STFT|² is summed over the channels and averaged over time, with weights that fade
+    |STFT|² is summed or averaged over the `channels`, and averaged over time with weights that fade
     exponentially into the `past` and the `future` with those time constants. `bands` also averages
-    it over about a third of an octave. The result is positive, and shaped (1, frames, bins).
+    it over about a third of an octave. The result is positive, shaped (1, frames, bins), and
+    multiplied by any `weights`.
     """
+    of = of if channels == "sum" else of / math.sqrt(len(of))
+    found = _envelope(stft, of, past, future, bands, power)
+    if weights is None:
+        return found
+    check_fits("weights", weights, stft.dimsd)
+    return found * in_precision_of(found, weights)
+
+
+def _envelope(
+    stft: STFT, of: np.ndarray, past: float, future: float, bands: bool, power: float
+) -> np.ndarray:
     if not bands:
         energy = _smooth(stft, blockwise(_energy, stft.apply(of)), past, future)
         return blockwise(lambda block: np.exp(power / 2 * np.log(block + _FLOOR)), energy)

@@ -15,12 +15,22 @@ from proxsep.operators.base import axis_of
 
 @built_in("estimator")
 def envelope(
-    stft: TracedSTFT, *, of: Array, past: Array, future: Array, bands: bool, power: Array
+    stft: TracedSTFT,
+    *,
+    of: Array,
+    past: Array,
+    future: Array,
+    bands: bool,
+    power: Array,
+    channels: str,
+    weights: Array | None,
 ) -> Array:
+    of = of if channels == "sum" else of / len(of) ** 0.5
     triangles = envelopes._triangles(stft, of.dtype) if bands else None
     energy = _smooth(stft, _energy(stft, of, triangles), past, future)
     logarithm = power / 2 * jnp.log(energy + envelopes._FLOOR)
-    return jnp.exp(logarithm if triangles is None else logarithm @ triangles)[None]
+    found = jnp.exp(logarithm if triangles is None else logarithm @ triangles)[None]
+    return found if weights is None else found * weights
 
 
 @built_in("estimator")

@@ -14,6 +14,7 @@ from proxsep.spec.drafts import TermDraft
 from proxsep.spec.parameters import leaves
 from proxsep.spec.places import KeyPath, dotted
 
+STEP_KEYS = ("primal_step", "step_decay", "dual_step", "relaxation")
 SOLVE = "$solve"
 """The node for all the rounds, which every variable comes from. No spec can use this name."""
 
@@ -103,7 +104,7 @@ class Flow:
             for term in blueprint.terms.values():
                 yield from _term_sources(term)
                 yield from factor_paths(blueprint, term)
-            yield from (("solver", key) for key in ("primal_step", "dual_step", "relaxation"))
+            yield from (("solver", key) for key in STEP_KEYS)
         elif node in blueprint.starts:
             yield SOLVE
         elif node in blueprint.estimates:

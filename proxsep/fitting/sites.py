@@ -50,6 +50,7 @@ def find_sites(blueprint: Blueprint) -> dict[KeyPath, Site]:
     solver = blueprint.spec.solver
     held: list[tuple[KeyPath, Any, Range]] = [
         (("solver", "primal_step"), solver.primal_step, _POSITIVE),
+        (("solver", "step_decay"), solver.step_decay, Range(1.0, 1e9)),
         (("solver", "dual_step"), solver.dual_step, _POSITIVE),
         (("solver", "relaxation"), solver.relaxation, Range(0.0, 2.0)),
     ]

@@ -34,9 +34,9 @@ def solve_rounds(scope: TracedScope, schedule: Schedule | None) -> tuple[TracedS
     def read_terms(scope: TracedScope) -> dict[str, Term]:
         return {name: read_term(scope, name, draft) for name, draft in blueprint.terms.items()}
 
-    def one_round(state: State, row: Schedule | None) -> tuple[State, Array]:
-        terms = read_terms(scope.after(state.solution))
-        steps, strain = choose_steps(scope, terms)
+    def one_round(state: State, turn: tuple[Array, Schedule | None]) -> tuple[State, Array]:
+        (done, row), terms = turn, read_terms(scope.after(state.solution))
+        steps, strain = choose_steps(scope, terms, done)
 
         def advance(state: State, index: Array) -> State:
             if row is None:
@@ -59,7 +59,8 @@ def solve_rounds(scope: TracedScope, schedule: Schedule | None) -> tuple[TracedS
             x = term.prox_of_whole(x, 1.0)
         elif term.use == "dual":
             duals[name] = jnp.zeros(term.last.image.shape, term.last.image.dtype)
-    state, strains = jax.lax.scan(one_round, State(x, start, duals), schedule, settings.rounds)
+    turns = jnp.arange(settings.rounds, dtype=float), schedule
+    state, strains = jax.lax.scan(one_round, State(x, start, duals), turns)
     return scope.after(state.solution), strains.max()
 
 

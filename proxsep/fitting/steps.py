@@ -6,6 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from proxsep.fitting.flow import STEP_KEYS
 from proxsep.fitting.operators import Array
 from proxsep.fitting.scope import TracedScope
 from proxsep.fitting.terms import Term
@@ -53,15 +54,19 @@ class Schedule(NamedTuple):
         return Steps(self.primal[index], dual, given.relaxation)
 
 
-def choose_steps(scope: TracedScope, terms: Mapping[str, Term]) -> tuple[Steps, Array]:
+def choose_steps(
+    scope: TracedScope, terms: Mapping[str, Term], rounds_done: Array
+) -> tuple[Steps, Array]:
     """The rule of `proxsep.solver.steps`, since the automatic steps move with the fitted values.
 
     Also returns the strain: the share of Condat's condition that the given steps use up.
     """
-    primal, dual, relaxation = (
-        scope.number(("solver", key), getattr(scope.blueprint.spec.solver, key))
-        for key in ("primal_step", "dual_step", "relaxation")
+    settings = scope.blueprint.spec.solver
+    primal, decay, dual, relaxation = (
+        scope.number(("solver", key), getattr(settings, key)) for key in STEP_KEYS
     )
+    if primal is not None:
+        primal = primal * decay ** -(rounds_done / max(1, settings.rounds - 1))
 
     def load(amounts: Mapping[str, Array]) -> Array:
         on_each = [

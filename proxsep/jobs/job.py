@@ -87,7 +87,8 @@ def run_job(
         if job.report:
             page = _report(job, separation, stems, record["gain"], score)
             (staging / REPORT_NAME).write_text(page, encoding="utf-8", errors="replace")
-        record |= records.describe_solves(separation.convergences)
+        record |= records.describe_solves(separation.account.convergences)
+        record["findings"] = {name: vars(f) for name, f in separation.account.findings.items()}
         record["chunks"] = separation.chunking.count
         record["files"] = {name: records.file_digest(staging / name) for name in wanted}
         records.write_record(staging / RECORD_NAME, record)
@@ -194,7 +195,9 @@ def _report(
     }
     audio, rate = read_audio(job.input, start=start, duration=duration)
     audio = audio[stems.metadata.channel_order(main.channels)]
-    result = Result(outputs, audio, rate, job.spec, separation.convergence)
+    result = Result(
+        outputs, audio, rate, job.spec, separation.convergence, {}, separation.account.findings
+    )
     return report_html(
         result,
         title=job.input.name,

@@ -98,7 +98,8 @@ def _objective(draft: Blueprint) -> Iterator[str]:
 
 def _data(name: str, entry: Data) -> str:
     cut = f"cut with the input along {entry.along}" if entry.along else "used whole"
-    return f"{name}: {entry.description} ({cut}; {'scaled' if entry.scaled else 'not scaled'})"
+    facts = [cut, "scaled" if entry.scaled else "not scaled", *["optional"] * entry.optional]
+    return f"{name}: {entry.description} ({'; '.join(facts)})"
 
 
 def _call(scope: Scope, call: Call) -> str:
@@ -146,6 +147,8 @@ def _terms(scope: Scope, plan: Plan) -> Iterator[str]:
 def _steps(scope: Scope, plan: Plan) -> Iterator[str]:
     solver, rule = scope.blueprint.spec.solver, step_rule(scope, plan.assembly.problem)
     yield f"primal step τ = {rule.first.primal:.4g}" + " (automatic)" * (not solver.primal_step)
+    if solver.primal_step and solver.step_decay > 1 and solver.rounds > 1:
+        yield f"τ shrinks with each round, to {solver.primal_step / solver.step_decay:.4g}"
     for name, step in rule.first.dual.items():
         yield f"dual step σ = {step:.4g} for {name}" + " (automatic)" * (name in rule.free)
     if rule.adapts:

@@ -28,7 +28,8 @@ def noise_scope(
         stretch: tuple[int, ...] | None = (1, shape[1]) if entry.along else None
         if name in draft.frames:
             stretch = (1, *scope.stft(draft.frames[name]).dimsd[1:])
-        scope.data[name] = stand_in((data or {}).get(name), stretch)
+        if name in (data or {}) or not entry.optional:
+            scope.data[name] = stand_in((data or {}).get(name), stretch)
     return scope
 
 
@@ -51,7 +52,11 @@ def rehearse(
 
 def lacking_data(draft: Blueprint, given: Mapping[str, np.ndarray], error: Exception) -> str | None:
     """A sentence, if the error may come from noise that stands in for data of unknown shape."""
-    guessed = [name for name, entry in draft.data.items() if name not in given and not entry.along]
+    guessed = [
+        name
+        for name, entry in draft.data.items()
+        if name not in given and not (entry.along or entry.optional)
+    ]
     if not guessed:
         return None
     flags = " ".join(f"--data {name}=FILE" for name in guessed)

@@ -64,7 +64,8 @@ def solve_rounds(
             warn_of_priors(scope, plan.assembly, chunked=chunked)
             _meet_sums(problem)
         warm_start = solution and _turn_duals(plan, solution, back=False)
-        solution = minimise(problem, step_rule(scope, problem), goal, warm_start, plan)
+        rule = step_rule(scope, problem, len(lengths))
+        solution = minimise(problem, rule, goal, warm_start, plan)
         lengths.append(solution.iterations)
         scope.update(solution.variables)
         if solution.stopped == "callback" or len(lengths) == settings.rounds:
@@ -78,10 +79,12 @@ def solve_rounds(
     return LastRound(found, caveats, start, solution.variables, solution.duals)
 
 
-def step_rule(scope: Scope, problem: Problem) -> StepRule:
+def step_rule(scope: Scope, problem: Problem, rounds_done: int = 0) -> StepRule:
     settings = scope.blueprint.spec.solver
+    shrunk = settings.step_decay ** -(rounds_done / max(1, settings.rounds - 1))
+    primal = settings.primal_step and settings.primal_step * shrunk
     try:
-        return StepRule(problem, settings.primal_step, settings.dual_step, settings.relaxation)
+        return StepRule(problem, primal, settings.dual_step, settings.relaxation)
     except StepError as error:
         section = ("terms", error.term) if error.term else ("solver",)
         raise scope.blueprint.places.error((*section, error.setting), str(error)) from None

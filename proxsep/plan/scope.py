@@ -125,7 +125,7 @@ class Scope:
 
     def build(self, call: Call, shape: tuple[int, ...], dtype: np.dtype) -> Any:
         """Call a component, for a prior or operator on data of this shape and dtype."""
-        arguments = {name: self._resolve(given, call) for name, given in call.arguments.items()}
+        arguments = {name: self._argument(call, name) for name in call.arguments}
         if call.component is THROUGH:
             return self._through(**arguments)
         provided = {
@@ -174,6 +174,9 @@ class Scope:
         return flat.reshape(chain.shape)
 
     def _side_data(self, name: str) -> np.ndarray:
+        if self._is_absent(name):
+            message = "it is optional, but something that cannot do without it uses it."
+            raise self.blueprint.places.error(("data", name), message)
         entry, array, setting = self.blueprint.data[name], self.setting.data[name], self.setting
         first = setting.excerpt_start + self.start
         try:
@@ -200,6 +203,17 @@ class Scope:
         name, _, part = name.partition(".")
         result = self.estimate(self.blueprint.estimates[name])
         return getattr(result, part) if part else result
+
+    def _argument(self, call: Call, name: str) -> Any:
+        """Optional data that is not given reaches an argument that allows for it as None."""
+        given, (_, default) = call.arguments[name], call.component.arguments.get(name, (0, 0))
+        if default is None and isinstance(given, Value) and self._is_absent(given.origin):
+            return None
+        return self._resolve(given, call)
+
+    def _is_absent(self, name: object) -> bool:
+        is_data = isinstance(name, str) and name in self.blueprint.data
+        return is_data and name not in self.data and name not in self.setting.data
 
     def _resolve(self, argument: Any, call: Call) -> Any:
         if isinstance(argument, Value):

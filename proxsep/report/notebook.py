@@ -14,7 +14,7 @@ from proxsep.report.excerpts import MAX_SECONDS, describe_excerpt, middle
 from proxsep.report.markup import fragment, note, tag
 from proxsep.report.mathematics import headline, objective, source
 from proxsep.report.player import Group, player
-from proxsep.report.single import result_player
+from proxsep.report.single import findings, result_player
 from proxsep.result import Result
 from proxsep.spec.spec import Spec
 
@@ -27,7 +27,7 @@ def spec_html(spec: Spec) -> str:
 
 def result_html(result: Result) -> str:
     """A result as a player, spectrograms and convergence plots."""
-    return fragment(result_player(result), convergence_plots(result.convergence))
+    return fragment(result_player(result), findings(result), convergence_plots(result.convergence))
 
 
 @dataclass(frozen=True)

@@ -34,11 +34,17 @@ def report_html(
         title,
         subtitle,
         section("Listen", result_player(result, start, total_seconds)),
+        section("Findings", findings(result)),
         section("Scores", [score_table(scores, corner="stem"), score_key()] if scores else None),
         section("Objective", objective(spec)),
         section("Convergence", convergence_plots(result.convergence)),
         section("Spec", source(spec)),
     )
+
+
+def findings(result: Result) -> Html | None:
+    rows = [tag("tr", tag("th", name), tag("td", str(f))) for name, f in result.findings.items()]
+    return tag("table", rows) if rows else None
 
 
 def result_player(result: Result, start: float = 0.0, total_seconds: float | None = None) -> Html:
@@ -49,4 +55,6 @@ def result_player(result: Result, start: float = 0.0, total_seconds: float | Non
     result = excerpt(result, MAX_SECONDS)
     where = describe_excerpt(start, result.input.shape[-1] / rate, total)
     groups = [Group({"input": result.input}), Group(result.outputs)]
+    if len(result) == 1 and "removed" not in result:
+        groups.append(Group({"removed": result.input - next(iter(result.values()))}))
     return join([where and note(where), player(groups, rate, start=start)])

@@ -28,7 +28,7 @@ def check_data(spec: Spec, given: Collection[str], *, complete: bool = True) -> 
         if name not in spec.data:
             raise UsageError(f"{spec.name} takes no data '{name}'. {suggest(name, spec.data)}")
     for name, entry in spec.data.items():
-        if complete and name not in given:
+        if complete and name not in given and not getattr(entry, "optional", False):
             description = entry if isinstance(entry, str) else entry.description
             raise UsageError(
                 f"{spec.name} needs the data '{name}'{f' ({description})' * bool(description)}. "

@@ -130,6 +130,8 @@ class Data(Model):
     """The frames that it runs along."""
     scaled: bool = False
     """Whether it is sound at the input's level, which must get the input's gain."""
+    optional: bool = False
+    """Whether a run may go without it. An argument that names it then keeps its default."""
 
     @model_validator(mode="after")
     def _frames_for_stft(self) -> Self:
@@ -244,6 +246,8 @@ class Solver(Model):
     """End a round when its objective is proven to be within this fraction of the optimum."""
     primal_step: Positive | None = None
     """τ, the paper's μ1."""
+    step_decay: Annotated[float, Field(ge=1, le=1e9)] = 1.0
+    """The factor by which a given `primal_step` shrinks from the first round to the last."""
     dual_step: Positive | None = None
     """σ, the paper's μ2, for the terms that have none of their own."""
     relaxation: Annotated[float, Field(gt=0, lt=2)] = 1.0

@@ -1,0 +1,64 @@
+"""What a run has found and done, gathered chunk by chunk and told once."""
+
+import math
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from proxsep.audio.chunks import Chunking
+from proxsep.errors import ProxsepWarning
+from proxsep.plan.findings import Findings, Report
+from proxsep.plan.rounds import LastRound
+from proxsep.proof import Proof
+from proxsep.result import Convergence, Finding
+
+_NEXT_TO_NOTHING = 1e-3  # the largest change of a sample, relative to the input's peak
+
+
+class Account:
+    def __init__(self, chunking: Chunking) -> None:
+        self.chunking = chunking
+        self.convergences: list[Convergence] = []
+        self.findings: dict[str, Finding] = {}
+        self._reported, self._warned = Findings(), False
+        self._energies, self._peaks = np.zeros(2), np.zeros(2)  # of the change, and of the input
+
+    def solved(self, last: LastRound, *, provable: bool) -> None:
+        """Of the chunks that fall short, only the first says so."""
+        found = last.convergence
+        if provable and not found._proof:
+            found = replace(found, _proof=Proof(last.certificate))
+        self.convergences.append(found)
+        where = f"in chunk {len(self.convergences)}, " if self.chunking.count > 1 else ""
+        for message in () if self._warned else last.caveats:
+            _warn(where + message)
+        self._warned = self._warned or bool(last.caveats)
+
+    def heard(self, index: int, reports: dict[str, Report], gain: float) -> None:
+        self._reported.add(index, reports, self.chunking.own(index), gain)
+
+    def changed(self, index: int, before: np.ndarray, after: np.ndarray, gain: float) -> None:
+        own = self.chunking.own(index)
+        for row, signal in enumerate((after[:, own] - before[:, own], before[:, own])):
+            self._energies[row] += np.square(signal * np.float64(gain)).sum()
+            self._peaks[row] = max(self._peaks[row], np.abs(signal).max(initial=0))
+
+    def close(self, *, is_repair: bool) -> None:
+        """A repair is a solve with one output, which is expected to differ from the input."""
+        excuses = []
+        for name, finding, excuse in self._reported:
+            self.findings[name] = finding
+            excuses += [excuse] if excuse else []
+        if is_repair:
+            change, whole = self._energies
+            decibels = 10 * math.log10(change / whole) if change and whole else None
+            self.findings.setdefault("change", Finding(decibels, "dB"))
+            if not excuses and self._peaks[0] <= _NEXT_TO_NOTHING * self._peaks[1]:
+                excuses = ["the run changed next to nothing: no sample moved by 0.1 % of the peak."]
+        for message in excuses:
+            _warn(message)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, ProxsepWarning, stacklevel=1)
