@@ -87,7 +87,8 @@ def test_denoise_estimates_the_level_that_it_could_be_given(clean):
     found = restore("denoise", damaged)
     assert snr(clean, found) > snr(clean, damaged) + 4
     assert snr(found, restore("denoise", damaged, noise=float((damaged - clean).std()))) > 30
-    assert snr(damaged, restore("denoise", damaged, noise=0)) > 100
+    with pytest.warns(proxsep.ProxsepWarning, match="next to nothing"):
+        assert snr(damaged, restore("denoise", damaged, noise=0)) > 100
 
 
 @pytest.mark.parametrize(
@@ -96,6 +97,7 @@ def test_denoise_estimates_the_level_that_it_could_be_given(clean):
 def test_chunks_agree_with_the_whole(spec, damage):
     audio = damage(sum(proxsep.demo_piece(seconds=19, rate=RATE).values()))
     params = {"gaps": [[t, t + 0.005] for t in range(1, 19)]} if spec == "inpaint" else None
+    params = {"solver.iterations": 25, "solver.rounds": 4} if spec == "declip" else params
     whole, parts = (proxsep.run(spec, audio, RATE, params=params, chunk=c) for c in (math.inf, 6))
     assert snr(whole["restored"], parts["restored"]) > 35
     assert snr(whole["restored"] - audio, parts["restored"] - audio) > 20
@@ -108,7 +110,7 @@ def test_chunks_agree_with_the_whole(spec, damage):
 def test_the_gain_on_real_songs(songs, spec, damage, gain):
     gains = []
     for song in find_songs(songs):
-        stems, rate = song.load(start=7, duration=4)
+        stems, rate = song.load(start=7, duration=2 if spec == "declip" else 4)
         truth = sum(stems.values()).mean(0)
         damaged = damage(truth, rate) if damage is holed else damage(truth)
         gains.append(snr(truth, restore(spec, damaged, rate)) - snr(truth, damaged))

@@ -87,7 +87,7 @@ def test_no_built_in_with_a_form_is_left_out():
         ("hpss", ["balance", "estimates.level", "estimates.masked", "solver"], {}),
         ("hpss-paper", ["lam", "kappa"], {"solver.iterations": 9}),
         ("hpss-low-rank", ["lam"], {"solver.iterations": 3}),
-        ("denoise", ["terms"], {}),
+        ("denoise", ["terms", "solver"], {"solver.step_decay": 3.0}),
         ("inpaint", ["terms"], {"gaps": [[0.2, 0.21]], "solver.iterations": 3}),
     ],
 )

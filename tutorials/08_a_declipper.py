@@ -118,9 +118,9 @@ assert scores == sorted(scores)
 show_audio({**restored, "clean": clean}, rate)
 
 # %% [markdown]
-# That is the built-in `declip`, except that it takes more care in finding the level. The spec is
-# plain data, so you can save it and run it from the command line, with your estimators as a
-# `--plugin`.
+# That is the core of the built-in `declip`, which also takes more care in finding the level, and
+# has a longer window and more cues. The spec is plain data, so you can save it and run it from the
+# command line, with your estimators as a `--plugin`.
 
 # %%
 print(reweighted.to_yaml())

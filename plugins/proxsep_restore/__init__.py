@@ -1,9 +1,15 @@
-"""Declipping, inpainting and denoising. The methods are the specs in `specs/`."""
+"""Restoration: small estimators that find the damage. The methods are the specs in `specs/`."""
 
 from pathlib import Path
 
 import proxsep
-from proxsep_restore import damage as damage
+from proxsep_restore import clicks as clicks
+from proxsep_restore import clipping as clipping
+from proxsep_restore import gaps as gaps
+from proxsep_restore import hum as hum
+from proxsep_restore import noise as noise
+from proxsep_restore import quantization as quantization
+from proxsep_restore import response as response
 
 proxsep.register_specs(Path(__file__).parent / "specs")
 

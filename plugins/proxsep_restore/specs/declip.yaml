@@ -4,11 +4,16 @@ description: Rebuild clipped peaks. All other samples stay exactly as they are.
 params:
   level: null     # where the audio clips (full scale is 1); by default it is found
 
-stft: {window: hann, length: 93 ms, overlap: 0.75}
+stft: {window: hann, length: 279 ms, overlap: 0.75}
 
 estimates:
   allowed:
-    clipping_bounds: {of: input, plateaus: {plateaus: {of: input}}, level: $level}
+    clipping_bounds: {of: input, histogram: {amplitude_histogram: {of: input}}, level: $level}
+  unlikely:       # distortion lies in the treble, and in bands where the music is weak
+    product:
+      of:
+        - frequency_curve: {decibels: [[100 Hz, -3], [20 kHz, 6]]}
+        - envelope: {of: restored, bands: true, past: 200 ms, future: 200 ms, power: -0.5}
 
 variables:
   restored: {start: input}
@@ -25,6 +30,7 @@ terms:
     prior:
       l1:
         weights:
-          envelope: {of: restored, past: 20 ms, future: 20 ms, power: -1}
+          envelope: {of: restored, past: 200 ms, future: 200 ms, power: -0.55, weights: unlikely}
 
-solver: {rounds: 5, iterations: 20, primal_step: 0.3, relaxation: 1.8}
+# Long steps raise the strongest partials first, and short ones fill in the weak.
+solver: {rounds: 6, iterations: 75, primal_step: 30, step_decay: 30000, relaxation: 1.85}

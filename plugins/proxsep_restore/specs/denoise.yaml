@@ -1,20 +1,25 @@
 version: 1
-description: Remove white noise, by phase-corrected total variation and sparsity.
+description: Remove steady noise of any colour, by phase-corrected total variation and sparsity.
 
 params:
-  noise: null     # its RMS (full scale is 1); by default it is estimated
+  noise: null     # its RMS, if it is white (full scale is 1); by default it is found
 
-stft: {window: hann, length: 46 ms, overlap: 0.75}
+data:
+  noise: {description: a moment of the noise alone, scaled: true, optional: true}
+
+stft: {window: hann, length: 93 ms, overlap: 0.75}
 
 estimates:
+  floors:
+    floor_histogram: {of: input}
   floor:
-    noise_floor: {of: input, level: $noise}
+    noise_floor: &noise {of: input, level: $noise, excerpt: noise, histogram: floors}
   cost:           # noise² / signal: high where the last round found little above the noise
     product:
       of:
         - floor
         - floor
-        - envelope: {of: restored, past: 50 ms, future: 50 ms, power: -1}
+        - envelope: {of: restored, past: 15 ms, future: 15 ms, power: -1, channels: mean}
 
 variables:
   restored: {start: input}
@@ -31,11 +36,23 @@ terms:
       - ipc_stft: {frequency_from: restored, advance: mean}
       - time_difference
     prior: {l1: {weights: cost}}
-    weight: 0.2
+    weight: 0.3
   sparse:
     of: restored
     through: [stft]
     prior: {l1: {weights: cost}}
-    weight: 0.8
+    weight: 0.45
+  brief:          # the same in a short window, for consonants and hits
+    of: restored
+    stft: {length: 23 ms}
+    through: [stft]
+    prior:
+      l1:
+        weights:
+          product:
+            of:
+              - power: {of: {noise_floor: *noise}, exponent: 2}
+              - envelope: {of: restored, past: 12 ms, future: 12 ms, power: -1, channels: mean}
+    weight: 0.2
 
 solver: {rounds: 2, iterations: 10, primal_step: 0.5, relaxation: 1.5}
