@@ -1,6 +1,6 @@
 """What `proxsep fit` makes of a `denoise` whose weights are 40 times too small.
 
-python benchmarks/fit_denoise.py SONGS DIR
+python -m benchmarks.fit_denoise SONGS DIR
 
 Each song gets white noise at an SNR of 15 dB. Every third is scored, and takes no part in the fit.
 """
@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
-from fit_lambda import command
 
 import proxsep
+from benchmarks.fit_lambda import command
 from proxsep.evaluation import snr
 from proxsep.evaluation.songs import find_songs
 

@@ -1,6 +1,6 @@
 """From a λ that is 40 times too small, how near `proxsep fit` gets to the best of a fine sweep.
 
-python benchmarks/fit_lambda.py SONGS DIR
+python -m benchmarks.fit_lambda SONGS DIR
 
 Both commands keep their results in DIR, and go on from them.
 """

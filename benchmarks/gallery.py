@@ -1,6 +1,6 @@
 """What each problem of the gallery achieves: the SNR of its first output, before and after.
 
-python benchmarks/gallery.py [SONGS]
+python -m benchmarks.gallery [SONGS]
 
 It takes the first three seconds of the demo piece, and of each song in mono.
 """
@@ -9,9 +9,9 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from scenes import GALLERY, SCENES, Stems, stems_of
 
 import proxsep
+from benchmarks.scenes import GALLERY, SCENES, Stems, stems_of
 from proxsep.evaluation.metrics import snr
 
 _SECONDS, _RATE = 3, 44100

@@ -1,6 +1,6 @@
 """What each ingredient of `hpss` adds: the mean SDR that is lost when it alone is taken out.
 
-python benchmarks/ingredients.py SONGS
+python -m benchmarks.ingredients SONGS
 """
 
 import argparse

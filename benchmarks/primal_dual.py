@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 import pylops
 import pyproximal
-from material import RATE
 from pyproximal.optimization.primaldual import PrimalDual
 
 import proxsep
+from benchmarks.material import RATE
 from proxsep.plan.assemble import assemble
 from proxsep.plan.scope import Scope, Setting
 from proxsep.solver import Problem

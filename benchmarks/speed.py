@@ -1,6 +1,6 @@
 """Speed and memory, as ratios from one run.
 
-python benchmarks/speed.py [SONGS] [--long]
+python -m benchmarks.speed [SONGS] [--long]
 """
 
 import argparse
@@ -13,12 +13,12 @@ from pathlib import Path
 import librosa
 import numpy as np
 import scipy.fft
-from material import RATE, music
-from primal_dual import same_objective
 from threadpoolctl import threadpool_limits
-from whole_process import hour_against_six_minutes, song_against_librosa
 
 import proxsep
+from benchmarks.material import RATE, music
+from benchmarks.primal_dual import same_objective
+from benchmarks.whole_process import hour_against_six_minutes, song_against_librosa
 from proxsep.threads import parallel, thread_count, use_threads
 
 Timed = Callable[[], float]

@@ -1,6 +1,6 @@
 """Automatic steps against the best fixed ones, over the gallery and the paper's problem.
 
-python benchmarks/steps.py [SECONDS RATE [SONG]]
+python -m benchmarks.steps [SECONDS RATE [SONG]]
 
 It counts the iterations until the objective is within 1e-3 of the optimum. The weights are scaled
 by 0.01, 1 and 100: once all of them, and once only those that are parameters.
@@ -13,9 +13,9 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scenes import GALLERY, SCENES, Scene, stems_of
 
 import proxsep
+from benchmarks.scenes import GALLERY, SCENES, Scene, stems_of
 from proxsep.plan.assemble import assemble
 from proxsep.plan.scope import Scope, Setting
 from proxsep.solver import Iterate, Problem, solve

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
-from material import RATE
+
+from benchmarks.material import RATE
 
 _LIBROSA = """
 import sys, librosa, soundfile

@@ -1,7 +1,7 @@
 """The examples in the manual run, its links lead somewhere, and its reference is current."""
 
 import doctest
-import importlib
+import importlib.util
 import pkgutil
 import re
 import shlex
@@ -56,6 +56,8 @@ def script(page):
 
 @pytest.mark.parametrize("page", [p for p in PAGES if script(p)], ids=lambda page: page.name)
 def test_the_examples_run(page, workshop):
+    if page.name == "fit.md":
+        pytest.importorskip("jax", reason="needs the extra 'fit'")
     (workshop / "examples_of_page.py").write_text(
         f"if __name__ == '__main__':\n    exec({script(page)!r})", encoding="utf-8"
     )
@@ -85,6 +87,8 @@ def test_the_examples_in_docstrings_run():
     results = []
     for package in map(importlib.import_module, ("proxsep", "proxsep_hpss", "proxsep_restore")):
         for found in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+            if found.name.startswith("proxsep.fitting.") and not importlib.util.find_spec("jax"):
+                continue
             results.append(doctest.testmod(importlib.import_module(found.name)))
     assert sum(result.attempted for result in results) > 20
     assert sum(result.failed for result in results) == 0
