@@ -3,8 +3,11 @@
 from pathlib import Path
 
 import proxsep
+from proxsep_hpss import costs as costs
+from proxsep_hpss import features as features
 from proxsep_hpss import masks as masks
 from proxsep_hpss import median as median
+from proxsep_hpss import network as network
 from proxsep_hpss import scoring as scoring
 from proxsep_hpss.api import hpss
 

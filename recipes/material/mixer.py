@@ -25,7 +25,11 @@ _DRUMS = {"kit": 0.6, "drums": 0.3, "percussion": 0.1}
 
 
 class Mixer:
-    """Stems with a known beat are played in time with each other, so that notes fall on hits."""
+    """Stems with a known beat are played in time with each other, so that notes fall on hits.
+
+    The stems are darker than a real band. So the music gets up to 20 dB more treble, and its
+    chords are often overdriven; a separator would otherwise learn that all treble is drums.
+    """
 
     def __init__(self, bank: Bank, samples: int) -> None:
         self.bank, self.samples = bank, samples
@@ -35,6 +39,9 @@ class Mixer:
             [effects.response(rng, self.size, decibels=3.5, wet=wet) for _ in range(_RESPONSES)]
             for wet in (0, 1)
         )
+        octaves = np.log2(1 + scipy.fft.rfftfreq(self.size, 1 / RATE))
+        shelf = np.interp(octaves, np.log2([500, 4000, 7000, 16000]), [0, 1, 1, 0.5])
+        self.shelves = (10 ** (np.arange(21)[:, None] * shelf / 20)).astype(np.float32)
         self.odds = {}  # a long recording is drawn more often, though not in proportion
         for kind, stems in bank.stems.items():
             odds = np.array([stem.audio.size for stem in stems]) ** 0.7
@@ -66,7 +73,7 @@ class Mixer:
                 (self._stem(rng, kind, beat), level + rng.normal(0, 4), wet)
                 for kind, _, level, wet in playing
             ]
-            music = self._bus(rng, parts, grid)
+            music = self._bus(rng, parts, grid, treble=int(rng.integers(21)))
             music /= rms(music)
         return self._master(rng, music, drums)
 
@@ -96,10 +103,16 @@ class Mixer:
         clip = effects.played(stem.audio, start, speed, self.size)
         if stem.kind in ("voice", "other") and rng.random() < 0.3:
             clip = effects.compressed(rng, clip)
+        if stem.kind == "chords" and rng.random() < 0.25:
+            clip = effects.amplified(rng, clip)
         return clip
 
     def _bus(
-        self, rng: Generator, parts: list[tuple[Stem, float, float]], grid: tuple[float, float]
+        self,
+        rng: Generator,
+        parts: list[tuple[Stem, float, float]],
+        grid: tuple[float, float],
+        treble: int = 0,
     ) -> np.ndarray:
         """The sum of stems, each at its level and through an equaliser and perhaps a room."""
         clips = np.stack([self._clip(rng, stem, *grid) for stem, _, _ in parts])
@@ -111,6 +124,7 @@ class Mixer:
             spectrum *= (self.wet if rng.random() < wet else self.dry)[rng.integers(_RESPONSES)]
             total += spectrum * (amplitude(level) / (rms(clip) + 100))  # a pause stays quiet
         total *= self.dry[rng.integers(_RESPONSES)] if rng.random() < 0.3 else 1
+        total *= self.shelves[treble]
         return scipy.fft.irfft(total, self.size)[_LEAD_IN : _LEAD_IN + self.samples]
 
     def _master(

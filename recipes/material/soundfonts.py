@@ -11,6 +11,8 @@ DRUM_BANK = 128
 
 class Soundfonts:
     def __init__(self) -> None:
+        for path in (path for path in SOUNDFONTS if not path.exists()):  # FluidSynth would crash
+            raise SystemExit(f"{path} is missing. recipes/README.md lists the packages to install.")
         settings = {"synth.reverb.active": 0, "synth.chorus.active": 0, "synth.lock-memory": 0}
         self.synth = fluidsynth.Synth(gain=0.5, samplerate=RATE, **settings)
         self.fonts = [self.synth.sfload(str(path)) for path in SOUNDFONTS]

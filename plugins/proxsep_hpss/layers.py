@@ -1,0 +1,71 @@
+"""The network's layers, for NumPy and for jax.numpy alike.
+
+The network works on tokens, shaped (zones, channels, steps, width). A token stands for a zone of
+six bands over a step of 23 ms. Every layer is a matrix product, which a processor does fastest.
+"""
+
+import math
+from typing import Any
+
+from proxsep import UsageError
+from proxsep_hpss.bands import BANDS
+
+Tensor = Any  # an array of NumPy or of JAX
+
+ZONES = 16
+BANDS_PER_ZONE = BANDS // ZONES
+
+
+def arrays(network: dict[str, Tensor], layer: str, *parts: str) -> list[Tensor]:
+    try:
+        return [network[f"{layer}.{part}"] for part in parts]
+    except KeyError as error:
+        raise UsageError(f"these are not the network's weights: no array {error}.") from None
+
+
+def embed(cells: Tensor, weights: Tensor, per_step: int) -> Tensor:
+    """From (channels, frames, bands, features) to tokens, with a matrix for each zone."""
+    xp, (channels, frames, _, _) = cells.__array_namespace__(), cells.shape
+    cells = xp.pad(cells, [(0, 0), (0, -frames % per_step), (0, 0), (0, 0)])
+    steps = cells.shape[1] // per_step
+    patches = cells.reshape(channels * steps, per_step, ZONES, -1).transpose(2, 0, 1, 3)
+    tokens = patches.reshape(ZONES, channels * steps, -1) @ weights
+    return tokens.reshape(ZONES, channels, steps, -1)
+
+
+def read_out(tokens: Tensor, weights: Tensor, bias: Tensor, per_step: int) -> Tensor:
+    """From tokens to (answers, channels, frames, bands)."""
+    _, channels, steps, width = tokens.shape
+    patches = normalized(tokens).reshape(ZONES, -1, width) @ weights + bias[:, None]
+    patches = patches.reshape(ZONES, channels, steps * per_step, -1, BANDS_PER_ZONE)
+    cells = patches.transpose(3, 1, 2, 0, 4)
+    return cells.reshape(*cells.shape[:3], BANDS)
+
+
+def block(tokens: Tensor, network: dict[str, Tensor], name: str, reach: int) -> Tensor:
+    """Each token hears itself, those `reach` steps before and after it, and two blends of zones."""
+    xp, (_, _, steps, width) = tokens.__array_namespace__(), tokens.shape
+    zones, up, bias, down = arrays(network, name, "zones", "up", "bias", "down")
+    own = normalized(tokens)
+    passing = xp.pad(own[..., : width // 2], [(0, 0), (0, 0), (reach, reach), (0, 0)])
+    blends = [
+        (blend @ part.reshape(ZONES, -1)).reshape(part.shape)
+        for blend, part in zip(zones, xp.split(own[..., width // 2 :], 2, axis=-1), strict=True)
+    ]
+    heard = xp.concatenate([own, passing[:, :, :steps], passing[:, :, -steps:], *blends], axis=-1)
+    hidden = times(heard, up) + bias[:, None, None]
+    return tokens + times(xp.maximum(hidden, 0), down)
+
+
+def normalized(tokens: Tensor) -> Tensor:
+    return tokens * ((tokens * tokens).mean(-1, keepdims=True) + 1e-4) ** -0.5
+
+
+def times(x: Tensor, matrix: Tensor) -> Tensor:
+    """x @ matrix as one product, where NumPy would make one for each leading index."""
+    return (x.reshape(-1, x.shape[-1]) @ matrix).reshape(*x.shape[:-1], -1)
+
+
+def sigmoid(x: Tensor, decibels: float) -> Tensor:
+    """From 0 to 1, at odds of exp(x) that are raised by `decibels`."""
+    return 0.5 + 0.5 * x.__array_namespace__().tanh(0.5 * x + decibels * (math.log(10) / 20))

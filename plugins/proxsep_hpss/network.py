@@ -1,0 +1,49 @@
+"""The network that finds the drums in a mixture."""
+
+from typing import NamedTuple
+
+import proxsep
+from proxsep import Array, Signal
+from proxsep.fitting import Tensors, differentiable
+from proxsep.operators import STFT
+from proxsep_hpss import layers
+from proxsep_hpss.bands import spreading
+from proxsep_hpss.layers import Tensor
+
+FRAMES_PER_STEP = 2
+REACHES = (1, 2, 4, 8, 16, 1)  # of each block, in steps of 23 ms
+
+
+class Guess(NamedTuple):
+    harmonic: Tensor
+    percussive: Tensor
+    tokens: Tensor
+
+
+@differentiable
+@proxsep.register("estimator")
+def drum_network(
+    stft: STFT, *, of: Signal, cells: Array, details: Array, network: Tensors, balance: float = 0.0
+) -> Guess:
+    """Harmonic and percussive signals by a network's soft mask, and that network's last layer.
+
+    `cells` and `details` come from `drum_features`. `balance` raises the mask's odds, in dB.
+    """
+    embedding, out, bias = layers.arrays(network, "mask", "embed", "out", "bias")
+    tokens = layers.embed(cells, embedding, FRAMES_PER_STEP)
+    for index, reach in enumerate(REACHES):
+        tokens = layers.block(tokens, network, f"mask.{index}", reach)
+    answers = layers.read_out(tokens, out, bias, FRAMES_PER_STEP)
+    odds = _per_bin(answers[:, :, : stft.frames], details, spreading(stft.bins))
+    percussive = stft.apply_adjoint(stft.apply(of) * layers.sigmoid(odds, balance))
+    return Guess(of - percussive, percussive, tokens)
+
+
+def _per_bin(answers: Tensor, details: Tensor, spread: Tensor) -> Tensor:
+    """The first answer, plus each further one times a detail that only single bins show."""
+    xp, fine = answers.__array_namespace__(), details.shape[-1]
+    used = int(spread[:, :fine].any(1).sum())
+    slopes = layers.times(answers[1:, ..., :used], spread[:used, :fine])
+    extra = sum(slope * detail for slope, detail in zip(slopes, details, strict=True))
+    extra = xp.pad(extra, [(0, 0), (0, 0), (0, spread.shape[1] - fine)])
+    return layers.times(answers[0], spread) + extra

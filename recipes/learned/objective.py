@@ -1,0 +1,58 @@
+"""What training minimises, and how it steps."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+
+_EDGES = np.array([0, 88, 177, 354, 707, 1414, 2828, 5657, 11314, 22051])  # octaves, in hertz
+_SHARES = np.array([0.02, 0.03, 0.05, 0.1, 0.1, 0.1, 0.1, 0.04, 0.01])  # the rest is for the whole
+_FLOOR = 1e-2  # a smaller error is hardly rewarded, which puts the effort into hard examples
+
+
+def loss(outputs: Mapping[str, Any], truths: Mapping[str, Any], mixture: Any, rate: float) -> Any:
+    """The error against the mixture in dB, over the whole band and in each octave.
+
+    Each channel is an example of its own.
+    """
+    size = 2 ** int(np.ceil(np.log2(mixture.shape[-1])))
+    octave = np.digitize(np.fft.rfftfreq(size, 1 / rate), _EDGES) - 1
+    groups = np.c_[octave[:, None] == np.arange(_SHARES.size), np.ones(octave.size)]
+
+    def energies(signal: Any) -> Any:
+        spectrum = jnp.fft.rfft(signal, size)
+        return (spectrum.real**2 + spectrum.imag**2) @ groups.astype(np.float32)
+
+    whole = energies(mixture)
+    whole += 1e-4 * whole[:, -1:] + 1e-9
+    error = energies(outputs["percussive"] - truths["percussive"])
+    return (10 * jnp.log10(error / whole + _FLOOR) @ np.r_[_SHARES, 1 - _SHARES.sum()]).mean()
+
+
+def optimizer(schedule: optax.Schedule, frozen: bool) -> optax.GradientTransformation:
+    """Muon for the inner matrices, and Adam for the rest.
+
+    The part that sets the costs joins late, and takes steps three times as long. If the mask's
+    part is `frozen`, it does not decay either.
+    """
+
+    def by_name(choose: Callable[[str], Any]) -> Callable[[Any], Any]:
+        return lambda tree: jax.tree.map_with_path(lambda path, _: choose(path[-1].key), tree)
+
+    matrix = optax.contrib.MuonDimensionNumbers(-2, -1)
+    muon = optax.contrib.muon(
+        schedule,
+        beta=0.92,
+        weight_decay=0.03,
+        consistent_rms=0.2,
+        adam_b2=0.99,
+        muon_weight_dimension_numbers=by_name(
+            lambda name: matrix if name.endswith((".embed", ".up", ".down")) else None
+        ),
+    )
+    faster = optax.masked(optax.scale(3.0), by_name(lambda name: not name.startswith("mask.")))
+    still = optax.masked(optax.scale(1.0 - frozen), by_name(lambda name: name.startswith("mask.")))
+    return optax.chain(optax.clip_by_global_norm(5.0), muon, faster, still)

@@ -1,0 +1,182 @@
+"""hpss-learned: what must hold whatever the audio, and what its weights achieve."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.signal
+
+import proxsep
+import proxsep_hpss
+from proxsep.evaluation import bss_eval, mid_range, snr
+from proxsep.evaluation.songs import find_songs
+from proxsep.operators import STFT
+from proxsep_hpss import bands, layers
+from proxsep_hpss.features import drum_features
+
+RATE = 44100
+WEIGHTS = Path(proxsep_hpss.__file__).parent / "specs/hpss-learned.npz"
+
+
+@pytest.fixture(scope="module")
+def piece():
+    return proxsep.demo_piece(seconds=4, rate=RATE)
+
+
+@pytest.fixture(scope="module")
+def mixture(piece):
+    return piece["harmonic"] + piece["percussive"]
+
+
+@pytest.fixture(scope="module")
+def found(mixture):
+    return drums(mixture)
+
+
+def drums(audio, rate=RATE, **options):
+    return proxsep.run("hpss-learned", audio, rate, **options)["percussive"]
+
+
+def share(part, whole):
+    return np.sum(part**2) / np.sum(whole**2)
+
+
+def test_the_weights_are_small_and_plain():
+    assert WEIGHTS.stat().st_size < 3_000_000
+    with np.load(WEIGHTS, allow_pickle=False) as file:
+        assert all(np.isfinite(file[name]).all() and file[name].any() for name in file.files)
+
+
+def test_the_stems_add_up_and_beat_the_median_filter(piece, mixture):
+    harmonic, percussive = proxsep_hpss.hpss(mixture, RATE, spec="hpss-learned")
+    np.testing.assert_allclose(harmonic + percussive, mixture, atol=1e-6)
+    _, median = proxsep_hpss.hpss(mixture, RATE, spec="hpss-median")
+    assert snr(piece["percussive"], percussive) > snr(piece["percussive"], median) + 2
+
+
+@pytest.mark.parametrize("gain", [1e-9, -1, 3e4])
+def test_the_level_does_not_matter(mixture, found, gain):
+    assert snr(found, drums(gain * mixture) / gain) > 70
+
+
+def test_each_channel_is_split_as_if_alone(piece, mixture, found):
+    several = drums(np.array([mixture * 1e-3, piece["harmonic"], 0 * mixture]))
+    assert snr(found, several[0] * 1e3) > 60
+    assert not several[2].any()
+
+
+@pytest.mark.parametrize("rate", [8000, 16000, 22050, 48000, 96000])
+def test_other_rates_split_about_as_well(piece, found, rate):
+    truth, music, expected = (
+        scipy.signal.resample_poly(x, rate, RATE)
+        for x in (piece["percussive"], piece["harmonic"], found)
+    )
+    assert snr(truth, drums(truth + music, rate)) > snr(truth, expected) - 1.5
+
+
+def test_chunks_give_what_the_whole_does(mixture):
+    long = np.concatenate([mixture, 0.1 * mixture[777:], mixture[::-1], mixture])[::2]
+    whole = drums(long, RATE // 2, chunk=np.inf)
+    chunked = drums(long, RATE // 2, chunk=4)
+    assert 40 < snr(whole, chunked) < np.inf
+
+
+def test_the_literal_plan_agrees(mixture, found):
+    assert snr(found, drums(mixture, plan="literal")) > 60
+
+
+def test_balance_moves_sound_between_the_stems(mixture, found):
+    less, more = (drums(mixture, params={"balance": decibels}) for decibels in (-6, 6))
+    assert 1.05 * share(less, mixture) < share(found, mixture) < share(more, mixture) / 1.05
+
+
+@pytest.mark.parametrize("samples", [1, 2, 511, 513, 1025, 5000])
+def test_very_short_input(rng, samples):
+    audio = rng.standard_normal(samples)
+    assert 0 < share(drums(audio), audio) < 1.5
+
+
+def test_silence_stays_silent(mixture):
+    assert not drums(np.zeros(RATE)).any()
+    gap = drums(np.concatenate([mixture[:RATE], np.zeros(4 * RATE), mixture[:RATE]]))
+    assert not gap[2 * RATE : 4 * RATE].any()
+
+
+def test_one_source_alone_stays_in_its_stem(piece):
+    assert share(drums(piece["harmonic"]), piece["harmonic"]) < 0.02
+    assert share(piece["percussive"] - drums(piece["percussive"]), piece["percussive"]) < 0.05
+
+
+@pytest.mark.parametrize(
+    ("params", "message"),
+    [
+        ({"stft.length": "93 ms"}, "a window of about 46 ms"),
+        ({"stft.overlap": 0.5}, "an overlap of 0.75"),
+        ({"estimates.short.stft.overlap": 0.75}, "short window"),
+        ({"terms.tones.stft.length": "46 ms"}, "long window"),
+    ],
+)
+def test_other_windows_are_refused(mixture, params, message):
+    with pytest.raises(proxsep.SpecError, match=message):
+        drums(mixture[:RATE], params=params)
+
+
+def test_the_weights_of_another_network_are_refused(mixture, tmp_path):
+    np.savez(tmp_path / "other.npz", kernel=np.ones(3))
+    with pytest.raises(proxsep.SpecError, match=r"no array 'mask\.embed'"):
+        drums(mixture[:RATE], params={"network": str(tmp_path / "other.npz")})
+
+
+def test_the_rounds_converge_on_a_consistent_wiener_filter(rng):
+    """With one round, the costs are fixed, and the optimum solves a linear system."""
+    audio, rate = rng.standard_normal(400), 2756.25
+    audio *= np.sqrt(RATE / rate / np.mean(audio**2))  # the level of the solver
+    long = STFT(audio.size, length=256, hop=64)
+    short = STFT(audio.size, length=64, hop=32, window="cosine")
+    costs, grams = {}, []
+    for term, stft in (("tones", long), ("hits", short)):
+        weights = rng.uniform(0.05, 1, stft.dimsd)
+        costs[f"terms.{term}.prior.half_squared_l2.weights"] = weights
+        grams.append(stft.apply_adjoint(weights * stft.apply(np.eye(audio.size))))
+    solved = drums(audio, rate, params=costs | {"solver.rounds": 1, "solver.iterations": 200})
+    assert snr(np.linalg.solve(sum(grams), grams[0] @ audio), solved) > 60
+
+
+@pytest.mark.parametrize("rate", [16000, 44100, 48000])
+def test_the_features_of_a_tone_and_a_click_lie_where_they_should(rate):
+    length = {16000: 768, 44100: 2048, 48000: 2304}[rate]
+    stft = STFT((1, 2 * rate), length=length, rate=rate)
+    tone = np.sin(2 * np.pi * 10.25 / length * np.arange(2 * rate))[None]
+    cells = drum_features(stft, of=tone).cells[0, stft.frames // 2]
+    assert cells[:, 0].argmax() == 10
+    assert np.angle(complex(*cells[10, 8:10])) == pytest.approx(0.25 * np.pi / 2, abs=1e-3)
+    assert np.angle(complex(*cells[10, 10:12])) == pytest.approx(0, abs=1e-3)  # it does not glide
+    click = np.zeros((1, 2 * rate))
+    click[0, round(stft.times[80] * rate)] = 1
+    cells = drum_features(stft, of=click).cells[0, :, 40]
+    assert cells[:, 0].argmax() == 80
+    assert cells[80, 4] > 0.5 > cells[80, 5]  # the first short window is centred on the frame
+
+
+def test_pooling_averages_and_spreading_interpolates():
+    np.testing.assert_allclose(bands.pooling(1025).sum(axis=0), 1, atol=1e-5)
+    np.testing.assert_allclose(bands.spreading(1025).sum(axis=0), 1, atol=1e-5)
+    np.testing.assert_array_equal(bands.pooling(1025)[:24, :24], np.eye(24))
+
+
+def test_a_cell_is_read_out_where_it_was_embedded(rng):
+    cells = rng.standard_normal((2, 7, bands.BANDS, 1))
+    same = np.tile(np.eye(12), (layers.ZONES, 1, 1))
+    back = layers.read_out(layers.embed(cells, same, 2), same, np.zeros((layers.ZONES, 12)), 2)
+    np.testing.assert_array_equal(np.sign(back[0, :, :7]), np.sign(cells[..., 0]))
+
+
+def test_real_songs(songs):
+    scores = []
+    for song in find_songs(songs):
+        stems, rate = song.load()
+        truth = np.array([stems["harmonic"], stems["percussive"]]).mean(axis=1)
+        split = proxsep_hpss.hpss(truth.sum(axis=0), rate, spec="hpss-learned")
+        scores.append([bss_eval(truth, split).sdr.mean(), mid_range(truth[1], split[1], rate)])
+    sdr, middle = np.mean(scores, axis=0)
+    assert sdr > 8.5 and middle > 1.5
