@@ -24,7 +24,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("clips", type=Path)
     folder = parser.parse_args().clips
-    rows, spent, played = {}, 0.0, 0.0
+    rows, spent, played = dict[str, list[float]](), 0.0, 0.0
     for path in sorted(p for p in folder.iterdir() if p.suffix in (".flac", ".wav")):
         (clean, *_), rate = proxsep.read_audio(path)
         if not rows:  # so that loading the kernels is not timed
@@ -37,7 +37,7 @@ def main() -> None:
             hit = clipped != clean
             gains.append(snr(clean[hit], restored[hit]) - snr(clean[hit], clipped[hit]))
         rows[path.stem] = gains
-    clips, published = set(rows), {}
+    clips, published = set(rows), dict[str, list[list[float]]]()
     rows["`declip`, the mean"] = list(np.mean(list(rows.values()), axis=0))
     if (scores := folder / "published.csv").exists():
         for row in csv.DictReader(scores.read_text(encoding="utf-8").splitlines()):

@@ -17,7 +17,7 @@ from proxsep.evaluation import snr
 from proxsep.evaluation.songs import find_songs
 
 SECONDS, NOISE = 8, 10 ** (-15 / 20)
-TERMS = ("sparse", "steady")
+TERMS = ("sparse", "steady", "brief")
 
 
 def main() -> None:
@@ -41,10 +41,10 @@ def main() -> None:
     start.write_text(shipped.with_params(bad).to_yaml(), encoding="utf-8")
     command("fit", start, options.folder / "pairs", "--param", *bad, "-o", options.folder / "fit")
 
-    print(f"| `denoise` | {' | '.join(TERMS)} | gain in SNR, dB |\n|---|--:|--:|--:|")
+    print(f"| `denoise` | {' | '.join(TERMS)} | gain in SNR, dB |\n|---|--:|--:|--:|--:|")
     rows = {"badly set": start, "fitted": options.folder / "fit/best.yaml", "as shipped": shipped}
     for name, source in rows.items():
-        spec = proxsep.load_spec(source)  # type: ignore[arg-type]
+        spec = proxsep.load_spec(source)
         gains = [snr(x, proxsep.run(spec, y, r)["restored"]) - snr(x, y) for x, y, r in scored]
         weights = " | ".join(f"{float(spec.terms[term].weight):.2g}" for term in TERMS)
         print(f"| {name} | {weights} | {np.mean(gains):.1f} |")

@@ -5,6 +5,7 @@ annotation decides what a spec may write there.
 """
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
@@ -66,8 +67,12 @@ def _count(given: Any, measures: Literal["frames", "bins"]) -> int | Amount:
 
 
 def _level(given: Any) -> Amount:
+    if match := re.fullmatch(r"([-−+]?\d{1,3}(?:\.\d*)?)\s*dB(?:FS)?", str(given)[:40].strip()):
+        given = 10 ** (float(match[1].replace("−", "-")) / 20)
     if isinstance(given, bool) or not isinstance(given, int | float) or not 0 <= given < math.inf:
-        raise UsageError(f"expected an amplitude of 0 or more (full scale is 1), not {given!r}.")
+        raise UsageError(
+            f"expected an amplitude of 0 or more (full scale is 1) or '-6 dBFS', not {given!r:.60}."
+        )
     return Amount(float(given), "level")
 
 
@@ -112,7 +117,7 @@ Seconds = Annotated[float, PlainValidator(units.seconds), _schema("time", "numbe
 Hertz = Annotated[float, PlainValidator(units.hertz), _schema("frequency", "number", "string")]
 """A number of hertz, or a frequency such as "2 kHz"."""
 
-Level = Annotated[float, PlainValidator(_level), _schema("level", "number")]
+Level = Annotated[float, PlainValidator(_level), _schema("level", "number", "string")]
 """An amplitude on the scale of the input file. It arrives on the scale of the solver."""
 
 Positive = Annotated[float, Field(gt=0)]

@@ -117,7 +117,7 @@ def test_a_single_truth_is_never_its_own_input(command):
 
 def test_a_fit_improves_a_badly_set_denoiser(command):
     pytest.importorskip("jax", reason="needs the extra `fit`")
-    weights = ("terms.sparse.weight", "terms.steady.weight")
+    weights = ("terms.sparse.weight", "terms.steady.weight", "terms.brief.weight")
     bad = [word for weight in weights for word in ("--set", f"{weight}=0.01")]
     flags = ("--param", *weights, "--excerpt", 0.25, "--steps", 24)
     assert command("fit", "denoise", "songs", *bad, *flags)[0] == 0
@@ -125,3 +125,16 @@ def test_a_fit_improves_a_badly_set_denoiser(command):
     before = scores("denoise", "two")["restored"]["GAIN"]
     command(*EVALUATE, "--spec", "fit/best.yaml")
     assert scores("fit/best.yaml", "two")["restored"]["GAIN"] > before + 3
+
+
+def test_a_given_input_is_restored_before_it_is_mixed_down(command):
+    clean = read(write_song(Path("clips/one/restored.wav"), channels=2))
+    clipped = clean.clip([[-0.08], [-0.05]], [[0.08], [0.05]])
+    soundfile.write("clips/one/input.wav", clipped.T, 8000, "FLOAT")
+    for name in ("restored", "input"):
+        write_song(Path(f"clips/whole/{name}.wav"))
+    flags = ("--spec", "declip", "--json", "a.json", "-j1")
+    assert "whole, declip: the input is its own truth" in command("evaluate", "clips", *flags)[2]
+    truth, restored = clean.mean(0), proxsep.run("declip", clipped, 8000)["restored"].mean(0)
+    mean = json.loads(Path("a.json").read_text())["mean"]["declip"]["scores"]["restored"]
+    assert mean["SNR"] == pytest.approx(snr(truth, restored), abs=0.05)

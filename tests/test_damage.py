@@ -58,6 +58,12 @@ def test_denoise_is_not_fooled_by_an_empty_band_a_codec_or_silence(clean):
     assert snr(clean, restored) - snr(clean, noisy) > plain - 1
 
 
+def test_strength_sets_how_much_is_removed(clean):
+    runs = (run("denoise", hissy(clean), params={"strength": n}) for n in (-9, 0, 9))
+    gentle, usual, harsh = (result.findings["change"].value for result in runs)
+    assert gentle + 2 < usual < harsh - 0.5
+
+
 def test_denoise_measures_each_channel(clean):
     noise = hissy(clean) - clean
     found = run("denoise", clean + np.outer([1, 0.5], noise)).findings["noise"].value

@@ -80,3 +80,17 @@ def test_optional_data_is_refused_where_it_is_needed(peaky):
     np.testing.assert_allclose(louder, 2 * peaky, rtol=1e-6)
     with pytest.raises(proxsep.SpecError, match="cannot do without"):
         proxsep.run(spec, peaky, RATE)
+
+
+def test_a_repair_that_leaves_nothing_says_so(peaky):
+    spec = {"variables": {"x": {"start": "input"}}, "terms": {"small": {"of": "x", "prior": "l1"}}}
+    with pytest.warns(proxsep.ProxsepWarning, match="next to silent"):
+        proxsep.run(spec, peaky[:, :RATE], RATE)
+
+
+def test_a_level_can_be_given_as_it_is_reported(peaky):
+    def peaks(above):
+        params = {"estimates.seen.count_peaks.above": above}
+        return proxsep.run(SPEC, peaky, RATE, params=params).findings["peaks"].value
+
+    assert (peaks("-4.5 dBFS"), peaks("-4.4 dB")) == ((1200, 121), (0, 121))

@@ -349,3 +349,11 @@ def test_decibels_of_either_sign_are_told_by_their_shape():
         proxsep.run(spec, decibels.T, 22050)
     with pytest.raises(proxsep.AudioError, match=r"audio\.T"):
         proxsep.run(spec, decibels[:1000, :16], 22050)
+
+
+@pytest.mark.parametrize(("prior", "is_cost"), [("l2", True), ({"l2_ball": {"radius": 1}}, False)])
+def test_a_cost_in_the_place_of_a_set_is_named(prior, is_cost):
+    near = {"of": "x", "target": "input", "prior": prior}
+    sparse = {"of": "x", "through": ["stft"], "prior": "l1"}
+    spec = {"variables": {"x": {}}, "constraints": {"near": near}, "terms": {"sparse": sparse}}
+    assert ("is a cost and not a set" in proxsep.explain(spec)) == is_cost

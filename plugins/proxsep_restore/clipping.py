@@ -68,6 +68,7 @@ def clipping_bounds(
         raise proxsep.UsageError("give 'histogram' or 'plateaus'.")
     starts, levels = np.full((2, 2, len(of)), np.inf if level is None else level)
     advice = "no sample counts as clipped. Say where it clips, as in --set level=0.5."
+    advice = advice if level is None else "no sample counts as clipped: none reaches that level."
     if plateaus is None and histogram is not None:
         for side, channel in np.ndindex(2, len(of)):
             pile, other = (_pile(histogram[n, channel], level) for n in (side, 1 - side))

@@ -46,6 +46,7 @@ def mains_hum(
     present = (steady[:, None] > _PRESENT) & (evidence > (_FOUND if frequency is None else 0))
     hertz = phase[-1] * rate / (2 * np.pi * max(1, phase.size - 1)) if present.any() else np.nan
     advice = "no hum was found. If there is one, give its frequency, as in --set frequency=50."
+    advice = advice if frequency is None else f"no hum was found near {frequency:g} Hz."
     proxsep.report_finding("hum", hertz, unit="Hz", if_none=advice)
     proxsep.report_finding("harmonics", present.sum(axis=(1, 2)), combine="max")
     return Hum(

@@ -18,8 +18,8 @@ _TRACKING = 12  # the harmonics that the search listens to
 def demodulated(signal: np.ndarray, rate: float, phase: np.ndarray, count: int) -> np.ndarray:
     """The complex amplitude of exp(j·k·phase) around each frame: (channels, frames, harmonics)."""
     frames = int(signal.shape[1] * FRAME_RATE / rate) + 2
-    edges = np.round((np.arange(frames * _BLOCKS) - 0.5) * rate / FRAME_RATE / _BLOCKS)
-    edges = np.unique(edges.clip(0, signal.shape[1] - 1).astype(int))
+    places = np.round((np.arange(frames * _BLOCKS) - 0.5) * rate / FRAME_RATE / _BLOCKS)
+    edges = np.unique(places.clip(0, signal.shape[1] - 1).astype(int))
     window = np.hanning(4 * _BLOCKS + 1)
 
     def framed(values: np.ndarray) -> np.ndarray:

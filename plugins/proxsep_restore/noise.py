@@ -34,8 +34,8 @@ def floor_histogram(stft: STFT, *, of: Signal) -> np.ndarray:
     floors, even = _floors(stft, of)
     steps = np.floor((10 * np.log10(floors + 1e-30) - _QUIETEST) / _STEP).astype(int)
     counts = np.zeros((len(of), 2, floors.shape[2], _LEVELS))
-    channel, _, band = np.indices(floors.shape, sparse=True)
-    for kind, counted in enumerate((1, even)):
+    channel, band = np.arange(len(of))[:, None, None], np.arange(floors.shape[2])
+    for kind, counted in enumerate((np.ones_like(even), even)):
         np.add.at(counts[:, kind], (channel, band, steps.clip(0, _LEVELS - 1)), counted)
     return counts / floors.shape[1]
 
@@ -69,6 +69,7 @@ def noise_floor(
         floor = _white(stft, of)
     rms = np.sqrt(np.mean(np.square(np.array(floor, ndmin=3)), axis=(1, 2))) / per_bin
     advice = "no steady noise was found. Give an excerpt of it alone, as in --data noise=FILE."
+    advice = advice if excerpt is None else "the excerpt of noise is silent."
     proxsep.report_finding("noise", rms, unit="dBFS", if_none=None if level == 0 else advice)
     return floor
 
@@ -122,7 +123,7 @@ def _continued(found: np.ndarray, clear: np.ndarray, certain: np.ndarray) -> np.
     position, level = np.log(np.arange(len(found)) + 0.5), np.log(found)
     guess = np.interp(position, position[clear], level[clear])
     slopes = {}
-    for first in np.flatnonzero(clear):
+    for first in np.flatnonzero(clear).tolist():
         octave = first + np.flatnonzero(clear[first : 2 * first + 1])
         if len(octave) >= max(4, 0.7 * first):
             slopes[first] = min(0, np.polyfit(position[octave], level[octave], 1)[0])
@@ -142,10 +143,14 @@ def _over_bins(stft: STFT, bands: np.ndarray) -> np.ndarray:
 
 
 def _of_excerpt(stft: STFT, excerpt: np.ndarray, channels: int) -> np.ndarray:
-    if excerpt.ndim > 2 or len(excerpt) not in (1, channels) or excerpt.shape[1] < 2 * stft.length:
+    if excerpt.ndim > 2 or len(excerpt) not in (1, channels):
         raise proxsep.UsageError(
-            f"the excerpt of noise needs 1 or {channels} channels of {2 * stft.length} samples or "
-            f"more, not the shape {excerpt.shape}."
+            f"the excerpt of noise must be mono or have the input's channels ({channels}), but "
+            f"its shape is {excerpt.shape}."
+        )
+    if excerpt.shape[1] < 2 * stft.length:
+        raise proxsep.UsageError(
+            f"the excerpt of noise needs {2 * stft.length} samples or more, not {excerpt.shape[1]}."
         )
     power = np.abs(stft.for_signal(excerpt.shape).apply(excerpt)) ** 2
     mean = power.sum(axis=1, keepdims=True) * stft.hop / excerpt.shape[1]

@@ -14,11 +14,13 @@ def inverse_filtered(*, of: Signal, response: Array, caution: Positive = 0.01) -
     c is `caution` times the mean of |H|², weighted by the signal's own spectrum.
     """
     taps = np.atleast_2d(response)[..., : of.shape[1]]
-    if taps.ndim > 2 or len(taps) not in (1, len(of)) or np.iscomplexobj(taps) or not taps.any():
+    if taps.ndim > 2 or len(taps) not in (1, len(of)) or np.iscomplexobj(taps):
         raise proxsep.UsageError(
-            f"the response needs 1 or {len(of)} real channels, and some sound within the input's "
-            f"length. Its shape is {response.shape}."
+            f"the response must be real, and mono or with the input's channels ({len(of)}). Its "
+            f"shape is {response.shape}."
         )
+    if not taps.any():
+        raise proxsep.UsageError("the response is silent for as long as the input lasts.")
     size = scipy.fft.next_fast_len(of.shape[1] + 2 * taps.shape[1], real=True)
     gains, spectrum = scipy.fft.rfft(taps, size), scipy.fft.rfft(of, size)
     power, weights = np.abs(gains) ** 2, np.abs(spectrum) ** 2 + 1e-20

@@ -69,7 +69,8 @@ def find_songs(
             f"'{error.filename}' cannot be read: {error.strerror}. Check its permissions."
         ) from error
     if not songs:
-        raise UsageError(f"There are no songs in '{root}'. {search.expected}")
+        others = "Songs for other outputs need their spec, as in --spec denoise."
+        raise UsageError(f"There are no songs in '{root}'. {search.expected} {others}")
     for song in songs:
         if lacking := [stem for other in songs for stem in other.stems if stem not in song.stems]:
             raise UsageError(f"The song '{song.name}' lacks {lacking[0]}.*, which others have.")

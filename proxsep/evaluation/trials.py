@@ -117,7 +117,9 @@ class Trial:
         return run(self.method.spec, audio, rate, inputs=inputs, data=example.data)
 
     def _mixed(self, audio: np.ndarray) -> np.ndarray:
-        return audio if self.conditions.stereo else audio.mean(axis=0, keepdims=True)
+        """A given input is solved as it is, since a downmix would blur its damage."""
+        is_kept = self.conditions.stereo or self.song.input
+        return audio if is_kept else audio.mean(axis=0, keepdims=True)
 
 
 def plan_trials(
@@ -162,6 +164,8 @@ def run_trial(trial: Trial) -> Outcome:
     truths = {name: stem.mean(axis=0) for name, stem in example.truths.items()}
     if silent := [name for name, stem in truths.items() if not stem.any()]:
         return Outcome(note=f"the true {silent[0]} stem is silent, so the song is not scored")
+    if all(np.array_equal(truth, example.input) for truth in example.truths.values()):
+        return Outcome(note="the input is its own truth, so the song is not scored")
     with suppress(UsageError), warnings.catch_warnings(action="ignore"):
         trial.separate(example, slice(example.rate // 4))  # so that loading kernels is not timed
     start = time.perf_counter()

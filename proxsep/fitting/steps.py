@@ -36,14 +36,14 @@ class Schedule(NamedTuple):
     def fill(self, run: Convergence) -> "Schedule":
         self.length[:] = run.rounds
         places = [(row, index) for row, count in enumerate(run.rounds) for index in range(count)]
+        if self.primal is None:
+            return self
         steps = run.steps
-        for done, place in enumerate(places if self.primal is not None else ()):
+        for done, place in enumerate(places):
             steps = run.history.steps.get(done, steps)
-            for array, step in [
-                (self.primal, steps.primal),
-                *((self.dual[n], steps.dual[n]) for n in self.dual),
-            ]:
-                array[place] = step
+            self.primal[place] = steps.primal
+            for name, array in self.dual.items():
+                array[place] = steps.dual[name]
         return self
 
     def steps(self, index: Array, given: Steps) -> Steps:

@@ -22,7 +22,7 @@ class Account:
         self.convergences: list[Convergence] = []
         self.findings: dict[str, Finding] = {}
         self._reported, self._warned = Findings(), False
-        self._energies, self._peaks = np.zeros(2), np.zeros(2)  # of the change, and of the input
+        self._energies, self._peaks = np.zeros((2, 3))  # of the change, input and output
 
     def solved(self, last: LastRound, *, provable: bool) -> None:
         """Of the chunks that fall short, only the first says so."""
@@ -40,7 +40,9 @@ class Account:
 
     def changed(self, index: int, before: np.ndarray, after: np.ndarray, gain: float) -> None:
         own = self.chunking.own(index)
-        for row, signal in enumerate((after[:, own] - before[:, own], before[:, own])):
+        for row, signal in enumerate(
+            (after[:, own] - before[:, own], before[:, own], after[:, own])
+        ):
             self._energies[row] += np.square(signal * np.float64(gain)).sum()
             self._peaks[row] = max(self._peaks[row], np.abs(signal).max(initial=0))
 
@@ -51,11 +53,13 @@ class Account:
             self.findings[name] = finding
             excuses += [excuse] if excuse else []
         if is_repair:
-            change, whole = self._energies
+            change, whole, left = self._energies
             decibels = 10 * math.log10(change / whole) if change and whole else None
             self.findings.setdefault("change", Finding(decibels, "dB"))
             if not excuses and self._peaks[0] <= _NEXT_TO_NOTHING * self._peaks[1]:
                 excuses = ["the run changed next to nothing: no sample moved by 0.1 % of the peak."]
+            if left < _NEXT_TO_NOTHING**2 * whole:
+                excuses.append("the output is next to silent. Does any term tie it to the input?")
         for message in excuses:
             _warn(message)
 

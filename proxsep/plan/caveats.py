@@ -2,13 +2,17 @@
 
 import math
 import warnings
+from contextlib import suppress
+
+import numpy as np
 
 from proxsep.errors import ProxsepWarning
 from proxsep.plan.assemble import Assembly
+from proxsep.plan.chains import Chain
 from proxsep.plan.scope import Scope
-from proxsep.priors import PlugAndPlay
+from proxsep.priors import PlugAndPlay, SumTo
 from proxsep.priors.foreign import traits
-from proxsep.solver.problem import Problem, Vectors
+from proxsep.solver.problem import Problem, Term, Vectors
 from proxsep.spec.blueprint import Blueprint
 from proxsep.spec.calls import Call
 from proxsep.spec.places import dotted
@@ -16,7 +20,7 @@ from proxsep.spec.places import dotted
 _NOTICEABLE = 1e-3
 
 
-def doubts(assembly: Assembly) -> list[str]:
+def doubts(blueprint: Blueprint, assembly: Assembly) -> list[str]:
     """Why the solver may not reach the optimum."""
     found = []
     for name, term in assembly.problem.terms.items():
@@ -31,9 +35,23 @@ def doubts(assembly: Assembly) -> list[str]:
                 f"{name}: {prior} is not known to be convex, so there is no guarantee of "
                 "convergence or of an optimum."
             )
+        elif blueprint.terms[name].is_constraint and _is_a_cost(term, assembly.chains[name]):
+            found.append(
+                f"{name}: {prior} is a cost and not a set, so it constrains nothing, and counts as "
+                "a term. A constraint takes a prior such as l2_ball, box or agreement."
+            )
         if known.fault:
             found.append(f"{name}: pyproximal's {prior} is faulty: {known.fault}.")
     return found
+
+
+def _is_a_cost(term: Term, chain: Chain) -> bool:
+    """A set's value is 0 or infinite everywhere."""
+    if isinstance(term.prior, SumTo):
+        return False
+    with suppress(NotImplementedError, TypeError):  # a prior may have only a prox
+        return 0 < term.cost(np.full(math.prod(chain.shape), 1.37, chain.dtype)) < math.inf
+    return False
 
 
 def unmet_constraints(blueprint: Blueprint, problem: Problem, x: Vectors) -> list[str]:
@@ -79,5 +97,5 @@ def _local(blueprint: Blueprint, call: Call) -> bool:
 
 def warn_of_priors(scope: Scope, assembly: Assembly, *, chunked: bool) -> None:
     effects = chunking_effects(scope.blueprint, assembly, scope.setting.rate) if chunked else []
-    for message in doubts(assembly) + effects:
+    for message in doubts(scope.blueprint, assembly) + effects:
         warnings.warn(message, ProxsepWarning, stacklevel=1)

@@ -58,7 +58,7 @@ def explain(
             raise
         scope, built, caveats = noise_scope(*trial), None, [excuse]
     if built:
-        caveats += doubts(built.assembly) + chunking_effects(draft, built.assembly, rate)
+        caveats += doubts(draft, built.assembly) + chunking_effects(draft, built.assembly, rate)
     if draft.spec.solver.rounds > 1 and any(map(draft.graph.refreshed, draft.calls)):
         caveats.append("Each round has its own problem, so the rounds as a whole are not convex.")
     sections = {

@@ -56,7 +56,7 @@ def solve_rounds(
     if not scope.blueprint.terms:
         return None
     solution: Solution | None = None
-    lengths = []
+    lengths: list[int] = []
     while True:
         plan, start = Plan(assemble(scope), scope.setting.rewrites), scope.bare_copy()
         problem = plan.assembly.problem

@@ -22,7 +22,10 @@ from proxsep.spec.places import dotted
 
 # Advice for a signal in the place of a spectrogram or the reverse, by key and number of axes.
 _MEANT: dict[tuple[str | int, int, int], str] = {
-    ("target", 2, 3): " A target comes after the operators; `minus` comes before them.",
+    ("target", 2, 3): (
+        " A target comes after the operators; `minus` comes before them. `istft` turns a "
+        "spectrogram into a signal."
+    ),
     ("minus", 3, 2): " `minus` comes before the operators; a `target` comes after them.",
     ("target", 3, 2): " For a variable that is a spectrogram, give it a key `stft`.",
 }

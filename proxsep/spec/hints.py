@@ -23,7 +23,7 @@ def unknown_name(name: str, valid: Collection[str]) -> str:
             "A spec names no files. Declare `data: {extra: what it is}`, write `extra` here, and "
             f"give the file as --data extra={name}"
         )
-    if _is_arithmetic(name, valid):
+    if _is_arithmetic(name, valid) or (_ARITHMETIC.search(name) and "$" in name):
         return "A spec has no arithmetic. Use the estimators sum, product, ratio and power."
     return suggest(name, valid)
 

@@ -3,6 +3,7 @@ description: Remove steady noise of any colour, by phase-corrected total variati
 
 params:
   noise: null     # its RMS, if it is white (full scale is 1); by default it is found
+  strength: 0     # in dB: below 0 leaves more noise and more detail, above 0 less of both
 
 data:
   noise: {description: a moment of the noise alone, scaled: true, optional: true}
@@ -16,6 +17,7 @@ estimates:
     noise_floor: &noise {of: input, level: $noise, excerpt: noise, histogram: floors}
   cost:           # noise² / signal: high where the last round found little above the noise
     product:
+      decibels: $strength
       of:
         - floor
         - floor
@@ -50,6 +52,7 @@ terms:
       l1:
         weights:
           product:
+            decibels: $strength
             of:
               - power: {of: {noise_floor: *noise}, exponent: 2}
               - envelope: {of: restored, past: 12 ms, future: 12 ms, power: -1, channels: mean}
