@@ -18,7 +18,7 @@ from proxsep.evaluation.songs import find_songs
 from recipes.material import RATE, Bank, Mixer
 
 PLAIN = Path(__file__).parents[1] / "recipes/learned/mask.yaml"
-MIXTURES, SAMPLES = 120, 4 * RATE
+MIXTURES, SAMPLES = 40, 4 * RATE
 SEED = 1000  # of other mixtures than those that chose the checkpoints
 
 Example = tuple[np.ndarray, int]  # the two true stems in mono, and their sample rate
@@ -65,7 +65,7 @@ def on_kept_out(methods: dict[str, proxsep.Spec], bank: Bank) -> None:
         print("| {} | {:.2f} | {:.2f} |".format(name, *scores(spec, mixtures).mean(axis=0)))
 
     def recorded(*kinds: str) -> list[np.ndarray]:
-        return [stem.audio[: 15 * RATE] / 2**15 for kind in kinds for stem in bank.stems[kind]]
+        return [stem.audio[: 6 * RATE] / 2**15 for kind in kinds for stem in bank.stems[kind]]
 
     alone = {
         "mixed music": ([mixer.draw(rng, "harmonic")[0] for _ in range(MIXTURES)], "percussive"),

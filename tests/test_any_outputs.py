@@ -119,6 +119,7 @@ def test_a_fit_improves_a_badly_set_denoiser(command):
     pytest.importorskip("jax", reason="needs the extra `fit`")
     weights = ("terms.sparse.weight", "terms.steady.weight", "terms.brief.weight")
     bad = [word for weight in weights for word in ("--set", f"{weight}=0.01")]
+    bad += ["--set", "noise=0.03"]  # the excerpts are too short to show it
     flags = ("--param", *weights, "--excerpt", 0.25, "--steps", 24)
     assert command("fit", "denoise", "songs", *bad, *flags)[0] == 0
     command(*EVALUATE, "--spec", "denoise", *bad)

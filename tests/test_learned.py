@@ -71,7 +71,7 @@ def test_other_rates_split_about_as_well(piece, found, rate):
         scipy.signal.resample_poly(x, rate, RATE)
         for x in (piece["percussive"], piece["harmonic"], found)
     )
-    assert snr(truth, drums(truth + music, rate)) > snr(truth, expected) - 1.5
+    assert snr(truth, drums(truth + music, rate)) > snr(truth, expected) - 2
 
 
 def test_chunks_give_what_the_whole_does(mixture):

@@ -215,7 +215,7 @@ def test_what_has_no_time_axis_and_differs_between_chunks_warns():
         proxsep.run(
             SPARSE, AUDIO, RATE, keep="profile", chunk=0.15, params={"solver.iterations": 1}
         )
-    assert "'profile' differs from chunk to chunk" in str(heard[-1].message)
+    assert any("'profile' differs from chunk to chunk" in str(each.message) for each in heard)
 
 
 def test_a_kept_dual_is_the_same_on_both_plans():

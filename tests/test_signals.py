@@ -37,12 +37,13 @@ pytestmark = pytest.mark.filterwarnings("error", "ignore::proxsep.ProxsepWarning
 
 
 def run(name, audio, rate=RATE, params=None, **options):
-    """A short solve. Each extra input is an echo of the audio."""
+    """A short solve. Each extra input is an echo of the audio, and a response has one too."""
     spec = proxsep.load_spec(name)
     if spec.terms and spec.solver.iterations != 12:
         spec = spec.with_params({"solver.iterations": 12})
     inputs = dict.fromkeys(spec.inputs, np.roll(audio, 5, -1) / 2)
-    return proxsep.run(spec, audio, rate, params=params, inputs=inputs, **options)
+    data = {"response": np.array([1, 0, 0, 0.5])} if "response" in spec.data else {}
+    return proxsep.run(spec, audio, rate, params=params, inputs=inputs, data=data, **options)
 
 
 def two_rounds(name):
@@ -107,10 +108,13 @@ def test_the_callers_array_is_neither_changed_nor_shared(name, plan):
 SETTINGS = {"window": "blackman", "hop": 97, "overlap": 0.6}
 
 
-@every_spec
+# dehum has no STFT, and the network of hpss-learned has learned on one framing.
+@pytest.mark.parametrize("name", sorted(named_specs().keys() - {"dehum", "hpss-learned"}))
 @pytest.mark.parametrize("key", SETTINGS)
 def test_another_window_or_hop_changes_the_result(name, key):
-    usual, other = run(name, DAMAGED), run(name, DAMAGED, params={f"stft.{key}": SETTINGS[key]})
+    clicks = 3 * (np.arange(SAMPLES) % 700 == 350)
+    audio = {"declick": PLAIN + clicks, "dequantize": np.round(16 * PLAIN)}.get(name, DAMAGED)
+    usual, other = run(name, audio), run(name, audio, params={f"stft.{key}": SETTINGS[key]})
     assert max(relative_error(other[output], usual[output]) for output in usual) > 1e-4
     if list(usual) == ["harmonic", "percussive"] and not usual.spec.inputs:
         harmonic, _ = proxsep_hpss.hpss(DAMAGED, RATE, spec=usual.spec, **{key: SETTINGS[key]})

@@ -16,6 +16,8 @@
 # A recording made too loud is *clipped*: every sample beyond some level is replaced by that level.
 
 # %%
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 from course import draw_spectrograms, mark, panels
@@ -64,7 +66,8 @@ constraints:
     prior:
       box: {lower: {lower_bound: {of: input}}, upper: {upper_bound: {of: input}}}
 """)
-restored = {"clipped": proxsep.run(certain, clipped, rate)["restored"]}
+with warnings.catch_warnings(action="ignore"):  # proxsep would warn that nothing has changed
+    restored = {"clipped": proxsep.run(certain, clipped, rate)["restored"]}
 assert np.array_equal(restored["clipped"], clipped)
 
 # %% [markdown]
@@ -158,7 +161,8 @@ check_mask(~in_hole)
 # %% tags=["exercise"]
 def check_prediction(gain):
     spec = proxsep.Spec(extends=sparse, terms={"sparse": {"prior": "half_squared_l2"}})
-    found = snr(clean, proxsep.run(spec, clipped, rate)["restored"]) - snr(clean, clipped)
+    with warnings.catch_warnings(action="ignore"):
+        found = snr(clean, proxsep.run(spec, clipped, rate)["restored"]) - snr(clean, clipped)
     mark(abs(found - gain) < 0.1, "The STFT is tight. What does that make of ‖Fx‖²?")
 
 
