@@ -8,7 +8,7 @@ import scipy.signal
 
 import proxsep
 from proxsep import Positive, Signal
-from proxsep_restore.gaps import beginnings
+from proxsep_restore.gaps import beginnings, runs_of
 
 # In seconds.
 _BLOCK = 0.04  # that shares one predictor
@@ -76,8 +76,7 @@ def _marks(error: np.ndarray, core: np.ndarray, limit: np.ndarray) -> np.ndarray
 
 
 def _without_attacks(marked: np.ndarray, signal: np.ndarray, side: int) -> np.ndarray:
-    runs = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
-    for first, stop in runs:
+    for first, stop in runs_of(marked):
         sides = signal[max(0, first - side) : first], signal[stop : stop + side]
         before, after = (np.sum(each**2) / max(1, each.size) for each in sides)
         marked[first:stop] = after <= _SWELL**2 * before

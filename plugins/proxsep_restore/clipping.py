@@ -70,8 +70,9 @@ def clipping_bounds(
     advice = "no sample counts as clipped. Say where it clips, as in --set level=0.5."
     advice = advice if level is None else "no sample counts as clipped: none reaches that level."
     if plateaus is None and histogram is not None:
+        piles = [[_pile(shares, level) for shares in half] for half in histogram]
         for side, channel in np.ndindex(2, len(of)):
-            pile, other = (_pile(histogram[n, channel], level) for n in (side, 1 - side))
+            pile, other = piles[side][channel], piles[1 - side][channel]
             least = _CLEAR if level is None else _FAINT
             if pile.clearness <= _CLEAR < other.clearness and level is None:  # most clip alike
                 pile, least = _pile(histogram[side, channel], (other.low + other.high) / 2), _FAINT

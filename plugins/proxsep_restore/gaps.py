@@ -38,11 +38,16 @@ def beginnings(marked: np.ndarray) -> np.ndarray:
     return np.diff(marked, prepend=False) & marked
 
 
+def runs_of(marked: np.ndarray) -> np.ndarray:
+    """A row for each marked run: its first sample, and the one after its last."""
+    return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+
+
 def _outside_dropouts(signal: np.ndarray, rate: float) -> np.ndarray:
     known = np.ones_like(signal)
     shortest, longest = (seconds * rate for seconds in _DROPOUT_SECONDS)
     for channel, row in zip(signal, known, strict=True):
-        runs = np.flatnonzero(np.diff(channel == 0, prepend=False, append=False)).reshape(-1, 2)
+        runs = runs_of(channel == 0)
         for first, stop in runs[np.diff(runs)[:, 0] >= shortest]:
             if stop - first <= longest and first > 0 and stop < channel.size:
                 row[first:stop] = 0
