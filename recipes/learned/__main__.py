@@ -20,6 +20,7 @@ PLAIN = str(Path(__file__).with_name("mask.yaml"))
 MASK = [
     Stage("mask", PLAIN, steps=2500, learning_rates=(4e-3, 4e-3), seed=1),
     Stage("cooling", PLAIN, steps=4000, learning_rates=(3.5e-3, 1e-4), seed=2),
+    Stage("again", PLAIN, steps=4400, learning_rates=(2.5e-3, 3e-5), seed=4, solos=0.06, linear=8),
 ]
 COSTS = Stage("costs", "hpss-learned", 800, (1.5e-3, 0), seed=3, divisor=2, frozen=True)
 

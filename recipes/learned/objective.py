@@ -13,10 +13,13 @@ _SHARES = np.array([0.02, 0.03, 0.05, 0.1, 0.1, 0.1, 0.1, 0.04, 0.01])  # the re
 _FLOOR = 1e-2  # a smaller error is hardly rewarded, which puts the effort into hard examples
 
 
-def loss(outputs: Mapping[str, Any], truths: Mapping[str, Any], mixture: Any, rate: float) -> Any:
+def loss(
+    outputs: Mapping[str, Any], truths: Mapping[str, Any], mixture: Any, rate: float, linear: float
+) -> Any:
     """The error against the mixture in dB, over the whole band and in each octave.
 
-    Each channel is an example of its own.
+    Each channel is an example of its own. In decibels, a sound that goes to the wrong stem whole
+    has hardly any slope. So `linear` times the plain ratio is added.
     """
     size = 2 ** int(np.ceil(np.log2(mixture.shape[-1])))
     octave = np.digitize(np.fft.rfftfreq(size, 1 / rate), _EDGES) - 1
@@ -29,7 +32,8 @@ def loss(outputs: Mapping[str, Any], truths: Mapping[str, Any], mixture: Any, ra
     whole = energies(mixture)
     whole += 1e-4 * whole[:, -1:] + 1e-9
     error = energies(outputs["percussive"] - truths["percussive"])
-    return (10 * jnp.log10(error / whole + _FLOOR) @ np.r_[_SHARES, 1 - _SHARES.sum()]).mean()
+    decibels = 10 * jnp.log10(error / whole + _FLOOR) @ np.r_[_SHARES, 1 - _SHARES.sum()]
+    return (decibels + linear * (error / whole)[:, -1]).mean()
 
 
 def optimizer(schedule: optax.Schedule, frozen: bool) -> optax.GradientTransformation:

@@ -29,6 +29,8 @@ class Stage(NamedTuple):
     steps: int
     learning_rates: tuple[float, float]  # after the warm-up, and at the end
     seed: int
+    solos: float = 0.0  # the share of single instruments without drums
+    linear: float = 0.0  # the weight of gross errors in the loss
     divisor: int = 1  # of the sample rate. The rounds cost half as much at half the rate
     frozen: bool = False  # whether the part that makes the mask stays as it is
 
@@ -43,17 +45,17 @@ def run_stage(stage: Stage, start: Network, folder: Path) -> Network:
     spec = proxsep.load_spec(stage.spec).with_params(network=str(place / "start.npz"))
     banks = (Bank(folder / "material", split) for split in ("training", "validation"))
     mixers = [Mixer(bank, SAMPLES) for bank in banks]
-    kept_out = _batches(mixers[1], 0, stage.divisor, 0)
+    kept_out = _batches(mixers[1], stage._replace(seed=0), 0)
     train(
         spec,
         ["network"],
-        functools.partial(_batches, mixers[0], stage.seed, stage.divisor),
+        functools.partial(_batches, mixers[0], stage),
         rate=RATE // stage.divisor,
         folder=place,
         validation=list(itertools.islice(kept_out, VALIDATION_BATCHES)),
         steps=stage.steps,
         every=min(500, stage.steps // 4),
-        loss=objective.loss,
+        loss=functools.partial(objective.loss, linear=stage.linear),
         hold=["stem_features"] * (spec.name == "hpss-learned") + ["drum_network"] * stage.frozen,
         optimizer=objective.optimizer(optax.join_schedules([rise, rest], [_WARM_UP]), stage.frozen),
         about=stage._replace(spec="", steps=0)._asdict(),
@@ -67,12 +69,12 @@ def save(path: Path, network: Network, dtype: type = np.float32) -> None:
     np.savez(path, **arrays)
 
 
-def _batches(mixer: Mixer, seed: int, divisor: int, done: int) -> Iterator[Any]:
+def _batches(mixer: Mixer, stage: Stage, done: int) -> Iterator[Any]:
     """A step's mixtures depend on its number alone, so an interruption changes nothing."""
 
     def batch(step: int) -> Any:
-        stems = np.array(mixer.batch(np.random.default_rng([seed, step]), MIXTURES))
-        harmonic, percussive = scipy.signal.resample_poly(stems, 1, divisor, axis=-1)
+        stems = np.array(mixer.batch(np.random.default_rng([stage.seed, step]), MIXTURES, stage.solos))
+        harmonic, percussive = scipy.signal.resample_poly(stems, 1, stage.divisor, axis=-1)
         return [harmonic + percussive], {"percussive": [percussive]}
 
     with ThreadPoolExecutor(1) as ahead:

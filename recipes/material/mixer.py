@@ -47,8 +47,13 @@ class Mixer:
             odds = np.array([stem.audio.size for stem in stems]) ** 0.7
             self.odds[kind] = odds / odds.sum()
 
-    def draw(self, rng: Generator, only: str | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """`(harmonic, percussive)`, whose sum has unit RMS. `only` silences the other one."""
+    def draw(
+        self, rng: Generator, only: str | None = None, solo: float = 0.08
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`(harmonic, percussive)`, whose sum has unit RMS. `only` silences the other one.
+
+        `solo` is the chance that the music is a single instrument.
+        """
         lead = str(rng.choice(list(_DRUMS), p=list(_DRUMS.values())))
         first = self._stem(rng, lead)
         beat = (first.beat or 60 * RATE / between(rng, 80, 160)) / 2 ** rng.normal(0, 0.12)
@@ -67,7 +72,7 @@ class Mixer:
             drums *= amplitude(np.clip(rng.normal(-4, 5), -18, 9)) / rms(drums)
         if only != "percussive":
             playing = [row for row in _BAND if rng.random() < row[1]]
-            if not playing or rng.random() < 0.08:
+            if not playing or rng.random() < solo:
                 playing = [_BAND[rng.integers(len(_BAND))]]
             parts = [
                 (self._stem(rng, kind, beat), level + rng.normal(0, 4), wet)
@@ -77,10 +82,14 @@ class Mixer:
             music /= rms(music)
         return self._master(rng, music, drums)
 
-    def batch(self, rng: Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """`count` draws, stacked. A few are music without drums, or drums alone."""
-        kinds = rng.choice(["", "harmonic", "percussive"], count, p=[0.9, 0.06, 0.04])
-        harmonic, percussive = zip(*(self.draw(rng, kind or None) for kind in kinds), strict=True)
+    def batch(self, rng: Generator, count: int, solos: float = 0) -> tuple[np.ndarray, np.ndarray]:
+        """`count` draws, stacked. A tenth are music without drums, or drums alone.
+
+        A further share, `solos`, is one pitched instrument with no drums.
+        """
+        kinds = [(None, 0.08), ("harmonic", 0.08), ("percussive", 0.08), ("harmonic", 1.0)]
+        lots = rng.choice(len(kinds), count, p=[0.9 - solos, 0.06, 0.04, solos])
+        harmonic, percussive = zip(*(self.draw(rng, *kinds[lot]) for lot in lots), strict=True)
         return np.stack(harmonic), np.stack(percussive)
 
     def _stem(self, rng: Generator, kind: str, beat: float = 0.0) -> Stem:
