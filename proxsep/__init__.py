@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from proxsep.operators import Operator
     from proxsep.plan.explain import explain
     from proxsep.plan.findings import report_finding
-    from proxsep.priors import Prior
+    from proxsep.priors import Prior, Shrinkage
     from proxsep.registry import load_plugin, register, register_specs
     from proxsep.result import Result
     from proxsep.spec.model import Constraint, Term, Variable
@@ -49,7 +49,7 @@ _LAZY = {
     "operators": "Operator",
     "plan.explain": "explain",
     "plan.findings": "report_finding",
-    "priors": "Prior",
+    "priors": "Prior Shrinkage",
     "registry": "load_plugin register register_specs",
     "result": "Result",
     "spec.model": "Constraint Term Variable",
@@ -69,10 +69,10 @@ _SUBPACKAGES = (
 
 __all__ = [
     "Array", "AudioError", "Bins", "Constraint", "Frames", "Hertz", "Level", "Operator", "Positive",
-    "Prior", "ProxsepError", "ProxsepWarning", "Result", "Seconds", "Signal", "SolveError", "Spec",
-    "SpecError", "Term", "UsageError", "Variable", "Weights", "__version__", "blockwise",
-    "demo_piece", "explain", "load_plugin", "load_spec", "read_audio", "register", "register_specs",
-    "report_finding", "run",
+    "Prior", "ProxsepError", "ProxsepWarning", "Result", "Seconds", "Shrinkage", "Signal",
+    "SolveError", "Spec", "SpecError", "Term", "UsageError", "Variable", "Weights", "__version__",
+    "blockwise", "demo_piece", "explain", "load_plugin", "load_spec", "read_audio", "register",
+    "register_specs", "report_finding", "run",
 ]  # fmt: skip
 
 

@@ -74,7 +74,8 @@ def run(
     sources["input"] = ArraySource(signal)
     rate = checked_rate(rate)
     options = Options(plan, without, chunk)
-    separation = Separation(loaded, sources, rate, options, signal.dtype, data)
+    watched = bool(callback or keep)
+    separation = Separation(loaded, sources, rate, options, signal.dtype, data, watched=watched)
     keeper = Keeper(separation.blueprint, keep, signal.shape[-1])
     with use_threads(threads):
         blocks = list(

@@ -78,11 +78,12 @@ def register(
         component = Component(
             kind, name or snake, build, *read_signature(build), formula, pool, local
         )
-        component.model  # noqa: B018 - a signature that cannot be validated fails here, not later
+        if package_of(build.__module__) not in shipped_packages():
+            component.model  # noqa: B018 - a signature that cannot be validated fails here
         if package_of(build.__module__) != __package__:
             _load_built_ins()  # so that they keep their names
         tables, key = _tables(), (kind, component.name)
-        yields = package_of(build.__module__) in _shipped() and not is_reserved(*key)
+        yields = package_of(build.__module__) in shipped_packages() and not is_reserved(*key)
         table = tables.yielding_components if yields else tables.components
         earlier = table.get(key)
         # A notebook cell that runs again replaces what it defined before.
@@ -102,7 +103,11 @@ def register_specs(folder: str | Path) -> None:
     if not Path(folder).is_dir():
         raise UsageError(f"register_specs: {folder} is not a folder.")
     tables, folder = _tables(), Path(folder).resolve()
-    homes = [home for name in _shipped() for home in getattr(sys.modules.get(name), "__path__", ())]
+    homes = [
+        home
+        for name in shipped_packages()
+        for home in getattr(sys.modules.get(name), "__path__", ())
+    ]
     shipped = any(folder.is_relative_to(Path(home).resolve()) for home in homes)
     for path in sorted(folder.glob("*.yaml")):
         name = path.stem
@@ -226,10 +231,14 @@ def _points() -> EntryPoints:
 
 
 @cache
-def _shipped() -> set[str]:
+def shipped_packages() -> set[str]:
     """The packages that come with proxsep."""
     ours = [point for point in _points() if getattr(point.dist, "name", "") == "proxsep"]
     return {"proxsep", *(point.module for point in ours)}
+
+
+def only_shipped_plugins() -> bool:
+    return all(point.module in shipped_packages() for point in _points())
 
 
 def _discover() -> None:
@@ -241,7 +250,7 @@ def _discover() -> None:
         _discovered = True
         _load_built_ins()
         _installed["proxsep"] = package_digest("proxsep")
-        for point in sorted(_points(), key=lambda p: (p.module not in _shipped(), p.name)):
+        for point in sorted(_points(), key=lambda p: (p.module not in shipped_packages(), p.name)):
             try:
                 with _tables().all_or_nothing(point.module):
                     point.load()

@@ -1,6 +1,8 @@
 """One spec on one recording of any length: level, global estimates, chunks and outputs."""
 
 import math
+import warnings
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -10,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from proxsep.audio.chunks import AudioSource, Signals, plan_chunks
-from proxsep.errors import AudioError, SolveError, SpecError, UsageError
+from proxsep.errors import AudioError, ProxsepWarning, SolveError, SpecError, UsageError
 from proxsep.plan.account import Account
-from proxsep.plan.findings import listening
+from proxsep.plan.channels import can_split, joined
+from proxsep.plan.findings import Report, listening
 from proxsep.plan.keeping import Keeper
 from proxsep.plan.rehearsal import rehearse
 from proxsep.plan.rewrites import chosen_rewrites
@@ -29,6 +32,13 @@ REFERENCE_RATE = 44100
 That keeps the size of STFT coefficients, and so the meaning of every weight, at all rates."""
 
 _CERTIFYING = 3.0  # times the memory, since a certificate is worked out in double precision
+
+_IN_GROUPS = (
+    "to stay within the memory budget, the channels are solved {} at a time, so they share no "
+    "costs or groups beyond that. With a chunk length, as in --chunk 8, all are solved together."
+)
+
+Reports = dict[str, Report]
 
 _POOLS: dict[str, Callable[[list[Any], list[int]], Any]] = {
     "max": lambda values, _: np.max(values, axis=0),
@@ -57,8 +67,13 @@ class Separation:
         options: Options,
         dtype: np.dtype,
         data: Mapping[str, Any] | None = None,
+        *,
+        watched: bool = False,
     ) -> None:
-        """`data` holds an array or a file for each of the spec's side data."""
+        """`data` holds an array or a file for each of the spec's side data.
+
+        A solve that is `watched`, by a callback or a keeper, takes all channels at once.
+        """
         self.blueprint, self.sources, self.rate = blueprint(spec), sources, rate
         check_inputs(spec, sources.keys() - {"input"})
         self.data = given_data(spec, data, rate)
@@ -89,14 +104,16 @@ class Separation:
             context=round(context * rate),
             hops=self.blueprint.hops(rate),
             cost=_CERTIFYING if self.blueprint.spec.solver.gap else 1.0,
+            may_split=not (watched or self.data) and can_split(self.blueprint),
         )
+        self.groups = self.chunking.groups(main.channels)
         self.rewrites = chosen_rewrites(options.plan, options.without)
         self.dtype = np.dtype(np.float32) if self.rewrites else dtype
         self.account = Account(self.chunking)
 
     def rehearse(self) -> None:
         """Build the problem on a few seconds of noise."""
-        shape = self.sources["input"].channels, round(4 * self.rate)
+        shape = self.groups[0].stop, round(4 * self.rate)
         with self._advice_on_data():
             rehearse(self.blueprint, self.rate, shape, self.rewrites, self.data)
 
@@ -114,28 +131,41 @@ class Separation:
         Only the middle chunk records its objective, and if `provable` holds on to what its gap
         can be worked out from. `keeper` is shown every chunk.
         """
-        setting, account = self._setting(), self.account
-        solver, count = self.blueprint.spec.solver, self.chunking.count
+        settings, account = self._settings(), self.account
+        solver, count, groups = self.blueprint.spec.solver, self.chunking.count, self.groups
+        gain, total = settings[0].gain, solver.rounds * solver.iterations
+        is_repair = bool(self.blueprint.terms) and len(self.blueprint.output_names) == 1
+        if len(groups) > 1:
+            warnings.warn(_IN_GROUPS.format(self.chunking.together), ProxsepWarning, stacklevel=1)
 
         @self._advice_on_data()
-        def solve_chunk(index: int, start: int, audio: Signals) -> Signals:
+        def solve(index: int, start: int, audio: Signals, group: int) -> tuple[Signals, Reports]:
             def watch(now: Iterate) -> bool | None:
                 if progress:
-                    progress((index + now.iteration / (solver.rounds * solver.iterations)) / count)
-                return callback and callback(_in_input_scale(now, setting.gain))
+                    progress((index + (group + now.iteration / total) / len(groups)) / count)
+                return callback and callback(_in_input_scale(now, gain))
 
-            scope, is_middle = Scope(self.blueprint, audio, setting, start), index == count // 2
+            audio = {name: signal[groups[group]] for name, signal in audio.items()}
+            scope = Scope(self.blueprint, audio, settings[group], start)
+            is_middle = (index, group) == (count // 2, 0)
             with listening() as reports:
                 every = record * is_middle
                 last = solve_rounds(scope, callback=watch, record=every, chunked=count > 1)
-                outputs = self._outputs(scope, audio["input"])
-            account.heard(index, reports, setting.gain)
-            if last:
-                account.solved(last, provable=provable and is_middle)
-            if is_repair := bool(last) and len(outputs) == 1:
-                account.changed(index, audio["input"], next(iter(outputs.values())), setting.gain)
-            if keeper:
-                keeper.take(scope, last and replace(last), self.chunking.own(index).start)
+                if last:
+                    account.solved(index, last, provable=provable and is_middle)
+                if keeper:
+                    keeper.take(scope, last and replace(last), self.chunking.own(index).start)
+                del last  # and with it the duals, before the outputs take their own room
+                return self._outputs(scope, audio["input"]), reports
+
+        def solve_chunk(index: int, start: int, audio: Signals) -> Signals:
+            parts = [solve(index, start, audio, group) for group in range(len(groups))]
+            outputs = parts[0][0]
+            if len(parts) > 1:
+                outputs = {n: np.concatenate([own.pop(n) for own, _ in parts]) for n in [*outputs]}
+            account.heard(index, joined([reports for _, reports in parts], groups), gain)
+            if is_repair:
+                account.changed(index, audio["input"], next(iter(outputs.values())), gain)
             if index == count - 1:
                 account.close(is_repair=is_repair)
             if progress:
@@ -148,7 +178,7 @@ class Separation:
     @property
     def convergence(self) -> Convergence | None:
         solves = self.account.convergences
-        return solves[len(solves) // 2] if solves else None
+        return solves[self.chunking.count // 2 * len(self.groups)] if solves else None
 
     @contextmanager
     def _advice_on_data(self) -> Iterator[None]:
@@ -166,34 +196,31 @@ class Separation:
                 "runs along time, declare it with `along: samples` or `along: frames`."
             ) from None
 
-    def _setting(self) -> Setting:
-        """The level, and then the pooled estimates, each over the whole file."""
+    def _settings(self) -> list[Setting]:
+        """For each group of channels: the level, and the pooled estimates, over the whole file."""
         main = self.sources["input"]
         gain = _gain(main, self.rate) if self.blueprint.spec.normalize else 1.0
-        setting = Setting(
-            self.rate,
-            main.total_samples,
-            gain,
-            self.dtype,
-            self.rewrites,
-            main.offset,
-            {},
-            self.data,
-        )
+        common = self.rate, main.total_samples, gain, self.dtype, self.rewrites, main.offset
+        settings = [Setting(*common, {}, self.data) for _ in self.groups]
         waiting = [c for c in self.blueprint.calls if c.component.pool and self.chunking.count > 1]
         while waiting:
             ready = [c for c in waiting if self.blueprint.graph.upstream(c).isdisjoint(waiting)]
-            found, lengths = [], []
+            found, lengths = defaultdict(list), []
             for index, (start, audio) in enumerate(self.chunking.read(self.sources)):
-                scope = Scope(self.blueprint, audio, setting, start)
-                with listening() as reports:
-                    found.append(list(map(scope.estimate, ready)))
-                self.account.heard(index, reports, gain)
+                heard = []
+                for group, rows in enumerate(self.groups):
+                    own = {name: signal[rows] for name, signal in audio.items()}
+                    scope = Scope(self.blueprint, own, settings[group], start)
+                    with listening() as reports:
+                        for call in ready:
+                            found[group, call].append(scope.estimate(call))
+                    heard.append(reports)
+                self.account.heard(index, joined(heard, self.groups), gain)
                 lengths.append(audio["input"].shape[1])
-            for call, values in zip(ready, zip(*found, strict=True), strict=True):
-                setting.pooled[call] = _POOLS[str(call.component.pool)](list(values), lengths)
-                waiting.remove(call)
-        return setting
+            for (group, call), values in found.items():
+                settings[group].pooled[call] = _POOLS[str(call.component.pool)](values, lengths)
+            waiting = [call for call in waiting if call not in ready]
+        return settings
 
     def _outputs(self, scope: Scope, original: np.ndarray) -> Signals:
         outputs = {}

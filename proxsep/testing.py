@@ -12,7 +12,12 @@ import pylops
 import pyproximal
 import scipy.optimize
 
+from proxsep.kernels.compiling import can_compile
+from proxsep.kernels.shrinking import to_shares
+from proxsep.plan.matching import declared, is_linear
+from proxsep.plan.stages import Stages, as_floats
 from proxsep.priors.foreign import traits
+from proxsep.priors.shrinkage import compiled
 from proxsep.solver.problem import Term, like
 
 __all__ = ["check_operator", "check_prior"]
@@ -32,6 +37,7 @@ def check_prior(
     Its prox must minimise τ·h(u) + ½‖u − x‖² for the h that it returns as its value, as far as a
     numerical minimiser can tell, and its dual prox must obey Moreau's identity. Both must keep the
     dtype and leave their input alone, at zero too. Declared convexity and smoothness must hold.
+    Declared `shrinkages` must compile, and then give its prox.
     `complex_input` defaults to what the prior declares.
     """
     rng, size, known = np.random.default_rng(seed), int(np.prod(shape)), traits(prior)
@@ -47,6 +53,8 @@ def check_prior(
                 _check_convexity(name, prior, x, other, tau)
             if getattr(prior, "lipschitz", None) is not None:
                 _check_gradient(name, prior, x, other)
+            if declared(prior, "shrinkages"):
+                _check_compiled(name, prior, x, tau)
 
 
 def check_operator(
@@ -170,6 +178,26 @@ def _check_gradient(
         _require(
             change <= prior.lipschitz * (1 + 1e-6), f"{name}: lipschitz must be ≥ {change:.4g}."
         )
+
+
+def _check_compiled(name: str, prior: pyproximal.ProxOperator, x: np.ndarray, tau: float) -> None:
+    """The shrinkages one after the other, as the kernels do them."""
+    if not can_compile():
+        return
+    found = x
+    for each in prior.shrinkages:
+        fault = 0 if is_linear(each) else compiled(each)
+        _require(not isinstance(fault, str), f"{name}: shrink does not compile: {fault}")
+        sizes = each._sizes(found)
+        weights = as_floats(np.broadcast_to(each.weights, sizes.shape)).reshape(1, 1, -1)
+        stage, shares = Stages(each, weights)(1.0, tau), as_floats(sizes**2).ravel()
+        to_shares(stage, stage.weights[0, 0], shares)
+        kept = 1 - shares.reshape(sizes.shape)
+        found = found * (each._groups.spread(kept) if each._groups else kept).ravel()
+    _require(
+        _close(found, prior.prox(x.copy(), tau), 1e-5),
+        f"{name}: its shrinkages, compiled and applied in turn, do not give its prox.",
+    )
 
 
 def _noise(rng: np.random.Generator, size: int, is_complex: bool) -> np.ndarray:

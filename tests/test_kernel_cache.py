@@ -13,7 +13,7 @@ import proxsep
 from commands import write_song
 
 PACKAGE = Path(proxsep.__file__).parent
-# The smallest kernel that takes something from another file: it clears the pulls to frames.ZERO.
+# The smallest kernel that takes something from another file: it clears the pulls to constants.ZERO.
 DESCEND = """
 import numpy as np
 from proxsep.kernels.pair import descend
@@ -47,7 +47,7 @@ class Copy:
         return self.python(DESCEND.format(first), **variables)
 
     def edit_helper(self, zero="np.float32(0.25)"):
-        file = self.kernels / "frames.py"
+        file = self.kernels / "constants.py"
         file.write_text(file.read_text().replace("np.float32(0)", zero))
 
     def files(self):
@@ -70,7 +70,7 @@ def test_an_edit_to_a_helper_file_reaches_the_kernel(copy):
 def test_bytecode_that_lags_behind_its_source_does_not_poison_the_cache(copy):
     """Python misses an edit that keeps a file's size and the second of its last change."""
     copy.python("import proxsep.kernels.pair")
-    file = copy.kernels / "frames.py"
+    file = copy.kernels / "constants.py"
     before = file.stat()
     copy.edit_helper("np.float32(7)")
     os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))
@@ -80,15 +80,15 @@ def test_bytecode_that_lags_behind_its_source_does_not_poison_the_cache(copy):
 
 
 def test_a_program_that_outlives_an_edit_leaves_no_kernel_under_the_wrong_name(copy):
-    original = (copy.kernels / "frames.py").read_text()
+    original = (copy.kernels / "constants.py").read_text()
     late_import = (
         "import pathlib, proxsep.kernels.compiling\n"
-        "file = pathlib.Path('proxsep/kernels/frames.py')\n"
+        "file = pathlib.Path('proxsep/kernels/constants.py')\n"
         "file.write_text(file.read_text().replace('np.float32(0)', 'np.float32(0.25)'))"
     )
     assert copy.python(late_import + DESCEND.format("")) == "0.25 compiled"
     assert "have changed since this program started" in copy.said
-    (copy.kernels / "frames.py").write_text(original)
+    (copy.kernels / "constants.py").write_text(original)
     assert copy.descend() == "0.0 compiled"
 
 

@@ -7,9 +7,9 @@ import scipy.ndimage
 from proxsep import UsageError
 from proxsep.estimators import sliding_median
 from proxsep.kernels.fft import fft, fft_tables
-from proxsep.kernels.frames import has_kernel, spectra
+from proxsep.kernels.frames import frame_tables, spectra
 from proxsep.operators import STFT
-from proxsep.plan.compiled_stft import CompiledSTFT, stft_class
+from proxsep.plan.compiled_stft import CompiledSTFT
 from proxsep.threads import blockwise, use_threads
 from references import noise, relative_error
 
@@ -30,7 +30,6 @@ def test_fft(size, rng):
 )
 @pytest.mark.parametrize("shape", [(1,), (2, 5), (3, 777), (1, 60_000)])
 def test_compiled_stft(length, hop, shape, rng):
-    assert has_kernel(length)
     settings = {"length": length, "hop": hop, "window": "hamming"}
     plain, compiled = STFT(shape, **settings), CompiledSTFT(shape, **settings)
     x, y = noise(rng, shape, np.float32), noise(rng, plain.dimsd, np.complex64)
@@ -40,9 +39,19 @@ def test_compiled_stft(length, hop, shape, rng):
     np.testing.assert_allclose(back, plain.apply_adjoint(y.astype(complex)), atol=1e-5)
 
 
-@pytest.mark.parametrize("length", [2, 17, 24, 1000, 16 * 65])
-def test_other_lengths_are_left_to_scipy(length):
-    assert stft_class(length) is STFT
+def test_every_length_has_a_transform(rng):
+    methods = set()
+    for length in [*range(2, 140), 1000, 1040, 2042, 2053, 2205, 4410, 9973, 44100]:
+        settings = {"length": length, "hop": max(1, length // 3), "window": "hamming"}
+        shape = (1, 3 * length)
+        plain, compiled = STFT(shape, **settings), CompiledSTFT(shape, **settings)
+        x, y = noise(rng, shape, np.float32), noise(rng, plain.dimsd, np.complex64)
+        spectra, back = plain.apply(x.astype(float)), plain.apply_adjoint(y.astype(complex))
+        assert relative_error(compiled.apply(x), spectra) < 1e-6, length
+        assert relative_error(compiled.apply_adjoint(y), back) < 1e-6, length
+        assert relative_error(compiled._energy(x), np.abs(spectra[0]) ** 2) < 1e-6, length
+        methods.add(type(frame_tables(plain.window, plain.hop, plain.lead).dft).__name__)
+    assert methods == {"PackedTables", "MatrixTables", "ChirpTables"}
 
 
 @pytest.mark.parametrize("kind", [STFT, CompiledSTFT])

@@ -15,7 +15,11 @@ from references import music, relative_error
 RATE = 8000
 AUDIO = music(6000, channels=2)
 SHORT = {"solver.iterations": 25}
+PAPER = {"single_precision", "compiled_stft", "share_work", "eliminate_variable"}
+PAPER |= {"frame_norm", "fuse_term"}
+STAND_INS = {"eliminate_variable": {"fuse_primal"}, "fuse_term": {"fuse_prox"}}
 LOUDNESS = {"magnitude": {"of": "a", "power": 0.5}}
+PATCHES = {"group": "patch", "frames": 5, "bins": 4, "weights": LOUDNESS}
 IPC, GDC = {"ipc_stft": {"frequency_from": "a"}}, {"gdc_stft": {"delay_from": "a"}}
 
 
@@ -55,7 +59,8 @@ def literal():
 @pytest.mark.parametrize("without", [[], *([name] for name in REWRITES)], ids=str)
 def test_each_rewrite_can_be_switched_off(without, literal):
     assert_same(proxsep.run("hpss-paper", AUDIO, RATE, params=SHORT, without=without), literal)
-    left = set() if without == ["single_precision"] else REWRITES.keys() - without
+    left = set() if without == ["single_precision"] else PAPER - set(without)
+    left |= STAND_INS.get("".join(without), set())
     assert used_rewrites("hpss-paper", without=without) == left
 
 
@@ -77,10 +82,25 @@ def test_each_rewrite_can_be_switched_off(without, literal):
         ),
         ([GDC, "frequency_difference"], "l21", "fuse_term"),
         (["stft", "frequency_difference"], "l1", "fuse_term"),
-        (["stft", "time_difference", "time_difference"], "l1", "literal"),
-        (["stft", {"weighting": {"by": LOUDNESS}}, "time_difference"], "l1", "literal"),
-        ([{"gdc_stft": {"delay_from": "input"}}, "time_difference"], "l1", "literal"),
-        (["stft"], {"l21": {"group": "patch", "frames": 3, "bins": 2}}, "literal"),
+        (["stft", "time_difference", "time_difference"], "l1", "fuse_prox"),
+        (["stft", {"weighting": {"by": LOUDNESS}}, "time_difference"], "l1", "fuse_prox"),
+        ([{"gdc_stft": {"delay_from": "input"}}, "time_difference"], "l1", "fuse_prox"),
+        ([IPC, "time_difference", "time_difference"], {"l1": {"weights": 0.1}}, "fuse_prox"),
+        (["stft"], {"l21": {"group": "patch", "frames": 3, "bins": 2}}, "fuse_term"),
+        (
+            [IPC, "time_difference", {"weighting": {"by": 0.1}}],
+            {"l21": PATCHES | {"join_channels": True}},
+            "fuse_term",
+        ),
+        (["stft"], {"l21": {"group": "bin", "weights": LOUDNESS}}, "fuse_term"),
+        (["stft"], {"huber": {"alpha": 0.3, "weights": LOUDNESS}}, "fuse_term"),
+        (["stft"], {"sparse_group": PATCHES | {"entry_weights": LOUDNESS}}, "fuse_term"),
+        (["mid_side", "stft"], "l1", "fuse_term"),
+        ([{"convolve": {"with": [1, -0.5, 0.2]}}, "stft"], "huber", "fuse_term"),
+        ([{"low_pass": {"cutoff": 900}}], {"l1": {"weights": [[1], [2]]}}, "fuse_prox"),
+        ([], "half_squared_l2", "fuse_prox"),
+        (["stft"], {"overlapping_groups": {"frames": 4, "bins": 3, "weights": LOUDNESS}}, "neigh"),
+        (["stft", "time_difference", "time_difference"], "l21", "literal"),
         (["stft"], pyproximal.L1(), "literal"),
     ],
     ids=lambda value: str(value)[:40] if isinstance(value, str | list | dict) else "object",
@@ -115,7 +135,7 @@ def test_a_renamed_spec_is_as_fast_and_gives_the_same_bits():
     }.items():
         text = text.replace(old, new)
     renamed = Spec.from_yaml(text)
-    assert used_rewrites(renamed) == set(REWRITES)
+    assert used_rewrites(renamed) == PAPER
     ours, theirs = (proxsep.run(s, AUDIO, RATE, params=SHORT) for s in (renamed, "hpss-paper"))
     np.testing.assert_array_equal(ours["u"], theirs["harmonic"])
 

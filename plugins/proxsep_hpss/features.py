@@ -28,7 +28,7 @@ def drum_features(stft: STFT, *, of: Signal) -> Features:
             f"{stft.length} samples with a hop of {stft.hop} at {stft.rate:g} Hz."
         )
     of = of.astype(np.float32, copy=False)
-    spectra = stft.apply(of)
+    spectra = stft.shared(of)
     power = _power(spectra)
     bands = power @ pooling(stft.bins)
     loudness = _around(bands.mean(-1, keepdims=True))

@@ -50,7 +50,7 @@ def median_hpss(
     With `repeats`, each median is taken again from its own masked share. That is kernel additive
     modelling, since the median of a power is the power of the median.
     """
-    spectrogram = stft.apply(of)
+    spectrogram = stft.shared(of)
     magnitude = flat_magnitude(stft, spectrogram)
 
     def share(whole: np.ndarray, own: np.ndarray, other: np.ndarray) -> np.ndarray:

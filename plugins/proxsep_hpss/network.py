@@ -35,7 +35,7 @@ def drum_network(
         tokens = layers.block(tokens, network, f"mask.{index}", reach)
     answers = layers.read_out(tokens, out, bias, FRAMES_PER_STEP)
     odds = _per_bin(answers[:, :, : stft.frames], details, spreading(stft.bins))
-    percussive = stft.apply_adjoint(stft.apply(of) * layers.sigmoid(odds, balance))
+    percussive = stft.apply_adjoint(stft.shared(of) * layers.sigmoid(odds, balance))
     return Guess(of - percussive, percussive, tokens)
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 Signals = dict[str, np.ndarray]
 
-_BUDGET = 2_400_000  # samples of all channels in one chunk; solving takes up to 250 bytes for each
+_BUDGET = 1_600_000  # samples of all channels in one chunk; `hpss` takes about 130 bytes for each
+_WAITING = 0.15  # of that, for a sample of a channel that is read and written but not being solved
 _READ = 2**18
 
 
@@ -45,6 +46,12 @@ class Chunking:
     count: int = 1
     stride: int = 0
     overlap: int = 0
+    together: int | None = None
+    """How many channels are solved at a time, if not all."""
+
+    def groups(self, channels: int) -> list[slice]:
+        size = self.together or channels
+        return [slice(first, min(first + size, channels)) for first in range(0, channels, size)]
 
     def bounds(self, index: int) -> tuple[int, int]:
         start = index * self.stride
@@ -99,25 +106,31 @@ def plan_chunks(
     context: int,
     hops: Collection[int],
     cost: float = 1.0,
+    may_split: bool = False,
 ) -> Chunking:
     """Equal chunks of at most about `length` samples, or of what fits the memory budget.
 
-    `cost` is how many times the usual memory a sample takes.
+    `cost` is how many times the usual memory a sample takes. With `may_split`, channels that
+    do not fit in the shortest chunk are solved in pairs, or one by one.
 
     An STFT keeps the whole file's frames wherever its chunk starts. Where it is possible, chunks
     also start on a multiple of several `hops`, which keeps groups of frames in step.
     """
     overlap = 2 * context
-    most = (
-        max(_BUDGET / cost / source.channels - overlap, 2 * overlap) if length is None else length
-    )
-    most = max(most, overlap, 1)
+    fitting: dict[int | None, float] = {
+        None: _BUDGET / cost / source.channels
+    }  # the samples in a chunk, by `together`
+    for size in (2, 1) if may_split and length is None else ():
+        if size < source.channels and max(fitting.values()) < min(2 * overlap, source.samples):
+            fitting[size] = _BUDGET / (cost * size + _WAITING * (source.channels - size))
+    together = list(fitting)[-1]
+    most = max(fitting[together] - overlap if length is None else length, overlap, 1)
     if source.samples <= most + overlap:
-        return Chunking(source.samples)
+        return Chunking(source.samples, together=together)
     grid = math.lcm(*hops) if math.lcm(*hops) <= most else max(hops)
     grid *= next(
         factor for factor in (240, 48, 12, 4, 1) if factor == 1 or 8 * factor * grid <= most
     )
     inner = source.samples - overlap
     stride = math.ceil(max(inner / math.ceil(inner / most), overlap) / grid) * grid
-    return Chunking(source.samples, math.ceil(inner / stride), stride, overlap)
+    return Chunking(source.samples, math.ceil(inner / stride), stride, overlap, together)

@@ -1,5 +1,7 @@
 """The `proxsep` command. Parsing needs only the standard library, so `--help` is instant."""
 
+import contextlib
+import gc
 import importlib
 import os
 import signal
@@ -7,7 +9,8 @@ import sys
 import threading
 import traceback
 import warnings
-from collections.abc import Sequence
+from argparse import Namespace
+from collections.abc import Callable, Iterator, Sequence
 
 from proxsep.cli.parser import parse
 from proxsep.cli.terminal import describe, exit_status, say
@@ -23,12 +26,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             _say_warnings_once()
-            from proxsep.registry import load_plugin
-
-            for plugin in options.plugin:
-                load_plugin(plugin)
-            module, _, name = options.handler.partition(":")
-            status: int = getattr(importlib.import_module(module), name)(options)
+            with _quick_start(options) if arguments is None else contextlib.nullcontext():
+                command = _command(options)
+            status = command(options)
             sys.stdout.flush()
             return status
     except KeyboardInterrupt:
@@ -41,6 +41,32 @@ def main(arguments: Sequence[str] | None = None) -> int:
         say(f"proxsep: error: {describe(error)}")
         return exit_status(error)
     return 1
+
+
+def _command(options: Namespace) -> Callable[[Namespace], int]:
+    from proxsep.registry import load_plugin
+
+    for plugin in options.plugin:
+        load_plugin(plugin)
+    module, _, name = options.handler.partition(":")
+    return getattr(importlib.import_module(module), name)
+
+
+@contextlib.contextmanager
+def _quick_start(options: Namespace) -> Iterator[None]:
+    """For a process of our own. What it imports stays to the end, so nothing need be collected."""
+    gc.disable()
+    from proxsep.registry import only_shipped_plugins
+
+    if not options.plugin and only_shipped_plugins():
+        # pylops imports these wherever they are installed, and we hand it no array of theirs.
+        for library in ("JAX", "CUPY"):
+            os.environ.setdefault(f"{library}_PYLOPS", "0")
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _choose_encodings() -> None:

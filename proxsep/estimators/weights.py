@@ -21,7 +21,10 @@ def spectrogram(stft: STFT, *, of: Array) -> np.ndarray:
 @register("estimator")
 def magnitude(stft: STFT, *, of: Array, power: Positive = 1.0) -> np.ndarray:
     """|STFT| of a signal, raised to a power. The signal may be side data of another length."""
-    return blockwise(lambda spectra: np.abs(spectra) ** power, spectrogram(stft, of=of))
+    whole = (
+        stft.shared(of) if of.shape == stft.dims and np.isrealobj(of) else spectrogram(stft, of=of)
+    )
+    return blockwise(lambda spectra: np.abs(spectra) ** power, whole)
 
 
 @register("estimator", pool="max")

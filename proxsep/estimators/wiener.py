@@ -35,5 +35,5 @@ def wiener(
         return mixture * (own / (own + other + np.finfo(own.dtype).tiny))
 
     each = np.broadcast_to(in_precision_of(of, weights), stft.dimsd)
-    filtered = stft.apply_adjoint(blockwise(masked, stft.apply(of), stft.apply(keep), each))
+    filtered = stft.apply_adjoint(blockwise(masked, stft.shared(of), stft.shared(keep), each))
     return blend * filtered + (1 - blend) * keep

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from proxsep.estimators import envelopes
+from proxsep.estimators.bands import third_octaves
 from proxsep.fitting import operators
 from proxsep.fitting.forms import built_in
 from proxsep.fitting.operators import Array, TracedSTFT, least, modulus
@@ -26,7 +27,7 @@ def envelope(
     weights: Array | None,
 ) -> Array:
     of = of if channels == "sum" else of / len(of) ** 0.5
-    triangles = envelopes._triangles(stft, of.dtype) if bands else None
+    triangles = _triangles(stft, of) if bands else None
     energy = _smooth(stft, _energy(stft, of, triangles), past, future)
     logarithm = power / 2 * jnp.log(energy + envelopes._FLOOR)
     found = jnp.exp(logarithm if triangles is None else logarithm @ triangles)[None]
@@ -35,10 +36,14 @@ def envelope(
 
 @built_in("estimator")
 def contrast(stft: TracedSTFT, *, of: Array, past: Array, future: Array, power: Array) -> Array:
-    energy = _energy(stft, of, envelopes._triangles(stft, of.dtype)[: envelopes._CONTRAST_BANDS])
+    energy = _energy(stft, of, _triangles(stft, of)[: envelopes._CONTRAST_BANDS])
     around = _smooth(stft, energy, past, future)
     logarithm = jnp.log(energy + envelopes._FLOOR) - jnp.log(around + envelopes._FLOOR)
     return jnp.exp(power / 2 * logarithm.mean(axis=-1, keepdims=True))[None]
+
+
+def _triangles(stft: TracedSTFT, signal: Array) -> np.ndarray:
+    return third_octaves(stft.length, stft.rate, np.dtype(signal.dtype)).triangles
 
 
 def _energy(stft: TracedSTFT, signal: Array, triangles: np.ndarray | None) -> Array:

@@ -51,6 +51,9 @@ class TracedSTFT(STFT):
     def apply_adjoint(self, y: Array) -> Array:
         return linear(self._synthesise, self._analyse)(y.astype(jnp.result_type(y, 1j)))
 
+    def shared(self, signal: Array) -> Array:
+        return self.apply(signal)  # JAX finds equal work itself
+
     def _analyse(self, x: Array) -> Array:
         pieces = math.ceil(self.length / self.hop)
         tail = (self.frames + pieces - 1) * self.hop - self.lead - self.samples

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from proxsep.fitting.forms import built_in
-from proxsep.fitting.operators import Array, TracedSTFT, cut, least, modulus, power
+from proxsep.fitting.operators import Array, TracedSTFT, cut, least, modulus, pad, power
 
 
 class PhaseCorrected:
@@ -44,10 +44,14 @@ def _ratio(stft: TracedSTFT, window: np.ndarray, signal: Array) -> Array:
 
 
 @built_in("operator")
-def ipc_stft(stft: TracedSTFT, *, frequency_from: Array, advance: str, **_: Any) -> PhaseCorrected:
+def ipc_stft(
+    stft: TracedSTFT, *, frequency_from: Array, advance: str, frames: int, **_: Any
+) -> PhaseCorrected:
     if advance == "measured":
         spectra = stft.apply(frequency_from)
         product = cut(spectra, -2, 0, 1) * cut(spectra, -2, 1, 0).conj()
+        padded = pad(product, -2, frames // 2, frames // 2)
+        product = sum(cut(padded, -2, n, frames - 1 - n) for n in range(frames))
         heard = power(product) > least(product)
         turn = product * jax.lax.rsqrt(jnp.where(heard, power(product), 1))
         return PhaseCorrected(stft, jnp.where(heard, turn, 1), -2)

@@ -63,7 +63,8 @@ def run_job(
     sources = _open(job)
     main = sources["input"]
     job.format.check(main.rate, main.channels, main.samples)
-    separation = Separation(job.spec, sources, main.rate, job.options, np.dtype("f4"), job.data)
+    how = job.options, np.dtype("f4"), job.data
+    separation = Separation(job.spec, sources, main.rate, *how, watched=bool(job.saved))
     if separation.chunking.count > 1:  # or a fault would show only after passes over the file
         separation.rehearse()
     record = _describe(job, main, separation.blueprint)

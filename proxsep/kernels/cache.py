@@ -79,8 +79,9 @@ class _Forgiving:
         return getattr(self._cache, name)
 
     def load_overload(self, *arguments: Any) -> Any:
+        # The public method first imports all that the compiler can do, which takes half a second.
         with contextlib.suppress(Exception):
-            return self._cache.load_overload(*arguments)
+            return getattr(self._cache, "_load_overload", self._cache.load_overload)(*arguments)
 
     def save_overload(self, *arguments: Any) -> None:
         try:

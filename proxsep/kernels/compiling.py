@@ -8,6 +8,7 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.extending import overload
 
 from proxsep.errors import ProxsepWarning
 from proxsep.kernels.cache import keep_on_disk
@@ -28,13 +29,13 @@ def can_compile() -> bool:
     return True
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], *, cached: bool = True) -> Any:
     """Compile `function` on first use and cache it on disk. It cannot allocate arrays.
 
     It and all that it uses must lie in this package, whose code the cache follows.
     """
     compiled = numba.njit(function, nogil=True, **_OPTIONS)
-    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
+    if cached and compiled is not function:  # as it is under NUMBA_DISABLE_JIT
         keep_on_disk(compiled, _notice.give_up)
     return compiled
 
@@ -43,6 +44,23 @@ def inline(function: Callable[..., Any]) -> Any:
     """Make `function` part of every kernel that calls it. Python cannot call it."""
     unwrapped: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return numba.njit(function, forceinline=True, **unwrapped, **_OPTIONS)
+
+
+def by_tables(kernels: dict[type, Any]) -> Any:
+    """Inside a kernel, calls the one of `kernels` that suits its first argument, a NamedTuple.
+
+    The choice is made while compiling, so the others cost no time.
+    """
+
+    def chosen(tables: Any, *arguments: Any) -> Any:
+        return kernels[type(tables)](tables, *arguments)
+
+    @overload(chosen, jit_options={**_OPTIONS, "forceinline": True})
+    def compile_for(tables, *arguments):  # type: ignore[no-untyped-def]
+        suited = kernels[tables.instance_class]
+        return lambda tables, *arguments: suited(tables, *arguments)
+
+    return chosen
 
 
 class _Notice(event.Listener):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from proxsep.kernels.compiling import inline
-from proxsep.kernels.lanes import load, store
+from proxsep.kernels.lanes import load, reverse, spread, store
 
 Complex = tuple[Any, Any]
 
@@ -46,6 +46,12 @@ def minus_j(a: Complex, b: Complex) -> Complex:
 @inline
 def times(a: Complex, b: Complex) -> Complex:
     return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
+
+
+@inline
+def mirrored(z: Complex) -> Complex:
+    """The conjugates, last first."""
+    return reverse(z[0]), spread(0.0) - reverse(z[1])
 
 
 @inline

@@ -30,8 +30,6 @@ from proxsep.kernels.complex_lanes import (
 )
 from proxsep.kernels.lanes import LANES, load, spread, transposed
 
-_LARGEST_ODD_FACTOR = 63  # it is done by the definition of the DFT, whose cost grows with it
-
 
 class FFTTables(NamedTuple):
     size: int
@@ -42,8 +40,9 @@ class FFTTables(NamedTuple):
     turns: np.ndarray  # (blocks, 8·2·8): w^(k·lane), by lane, part and k
 
 
-def has_fft(size: int) -> bool:
-    return size % LANES == 0 and _odd_factor(size) <= _LARGEST_ODD_FACTOR
+def has_fft(size: int, largest_odd_factor: int) -> bool:
+    """The odd factor is done by the definition of the DFT, whose cost grows with it."""
+    return size % LANES == 0 and _odd_factor(size) <= largest_odd_factor
 
 
 def _odd_factor(size: int) -> int:

@@ -1,4 +1,4 @@
-"""The dual step of Σ a·‖frame of the STFT‖, without any FFT.
+"""The dual step of Σ a·h(‖frame of the STFT‖), without any FFT.
 
 By Parseval's identity a frame's spectrum has the norm of its windowed samples, so the dual
 variable can be kept as samples.
@@ -7,7 +7,8 @@ variable can be kept as samples.
 import numpy as np
 
 from proxsep.kernels.compiling import kernel
-from proxsep.kernels.frames import ONE, ZERO
+from proxsep.kernels.constants import ZERO
+from proxsep.kernels.shrinking import Stage, row_of, to_shares
 
 
 @kernel
@@ -18,15 +19,15 @@ def ascend(
     window: np.ndarray,
     hop: int,
     lead: int,
-    radius: np.ndarray,
+    stage: Stage,
     signal: np.ndarray,
     dual: np.ndarray,
     step: np.float32,
     relaxation: np.float32,
     pull: np.ndarray,
 ) -> float:
-    """As `spectral.ascend`, for `dual` (channels, frames, N) and `radius` (channels, frames)."""
-    change = 0.0
+    """As `spectral.ascend`, for `dual` (channels, frames, N)."""
+    change, share = 0.0, work[0, 0, :1]
     for c in range(signal.shape[0]):
         for t in range(first, last):
             start = t * hop - lead
@@ -37,9 +38,9 @@ def ascend(
             for n in range(g.size):
                 z = y[n] + step * g[n] * x[n]
                 power += z * z
-            norm = np.sqrt(power)
-            shrink = radius[c, t] / norm if norm > radius[c, t] else ONE
-            moved = ZERO
+            share[0] = power
+            to_shares(stage, row_of(stage.weights, c, t), share)
+            shrink, moved = share[0], ZERO
             for n in range(g.size):
                 move = shrink * (y[n] + step * g[n] * x[n]) - y[n]
                 new = y[n] + relaxation * move

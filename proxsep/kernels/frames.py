@@ -1,38 +1,45 @@
 """Analysis and synthesis of single STFT frames, and of runs of them.
 
-A spectrum here is two rows, real and imaginary. A real frame of N samples is transformed as
-N/2 complex ones, z = even + j·odd, and untangled: X[k] = A[k]·Z[k] + B[k]·conj(Z[N/2 − k]).
-Synthesis is the adjoint of each of those steps in reverse.
+A spectrum here is two rows, real and imaginary. `work` is scratch space: an array of spectra, of
+which the first `ROOM` belong to the transform.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from proxsep.kernels.compiling import kernel
-from proxsep.kernels.fft import FFTTables, fft, fft_tables, has_fft
+from proxsep.kernels import any_dft, chirp_dft, matrix_dft, packed_dft
+from proxsep.kernels.compiling import by_tables, kernel
+from proxsep.kernels.constants import ZERO
 
-ZERO, ONE = np.float32(0), np.float32(1)
+ROOM = any_dft.ROOM + 1
+
+_METHODS = {
+    packed_dft.PackedTables: packed_dft,
+    matrix_dft.MatrixTables: any_dft,
+    chirp_dft.ChirpTables: any_dft,
+}
+_analyze = by_tables({kind: method.analyze for kind, method in _METHODS.items()})
+_synthesize = by_tables({kind: method.synthesize for kind, method in _METHODS.items()})
 
 
-class Framing(NamedTuple):
-    window: np.ndarray  # (N,)
+class FrameTables(NamedTuple):
+    window: np.ndarray  # (N,), times half the scale of the inner bins
     hop: int
     lead: int  # how many samples before the signal the first frame starts
-    untangle: np.ndarray  # (4, bins): A and B, with the scale of each bin folded in
-    fft: FFTTables
+    dft: Any  # the tables of one of the three transforms
+    width: int  # that the rows of `work` need
 
 
-def has_kernel(length: int) -> bool:
-    """Whether frames of this length can be transformed here."""
-    return length % 2 == 0 and has_fft(length // 2)
-
-
-def framing(window: np.ndarray, hop: int, lead: int, bin_scale: np.ndarray) -> Framing:
-    turn = 1j * np.exp(-2j * np.pi * np.arange(bin_scale.size) / window.size)
-    a, b = bin_scale * (1 - turn) / 2, bin_scale * (1 + turn) / 2
-    untangle = np.array([a.real, a.imag, b.real, b.imag], np.float32)
-    return Framing(window.astype(np.float32), hop, lead, untangle, fft_tables(window.size // 2))
+def frame_tables(window: np.ndarray, hop: int, lead: int) -> FrameTables:
+    length = width = window.size
+    if packed_dft.suits(length):
+        dft: Any = packed_dft.tables(length)
+    else:
+        method: Any = matrix_dft if matrix_dft.suits(length) else chirp_dft
+        dft = method.tables(length)
+        width = method.width(dft) + length // 2 * (method is matrix_dft)
+    return FrameTables((window / np.sqrt(2 * length)).astype(np.float32), hop, lead, dft, width)
 
 
 def spectra(*shape: int, bins: int) -> np.ndarray:
@@ -46,67 +53,41 @@ def spectra(*shape: int, bins: int) -> np.ndarray:
 
 @kernel
 def analyze_frame(
-    f: Framing, signal: np.ndarray, frame: int, work: np.ndarray, out: np.ndarray
+    f: FrameTables, signal: np.ndarray, frame: int, work: np.ndarray, out: np.ndarray
 ) -> None:
-    """Write the spectrum of one frame of `signal` to `out`. `work` is room for two spectra."""
-    window, half, start = f.window, f.window.size // 2, frame * f.hop - f.lead
-    z = work[0]
-    if start >= 0 and start + 2 * half <= signal.size:
+    """Write the spectrum of one frame of `signal` to `out`."""
+    length, start = f.window.size, frame * f.hop - f.lead
+    if start >= 0 and start + length <= signal.size:
         samples = signal[start:]
-        for n in range(half):
-            even, odd = samples[2 * n] * window[2 * n], samples[2 * n + 1] * window[2 * n + 1]
-            z[0, n], z[1, n] = even, odd
     else:
-        for n in range(2 * half):
-            inside = 0 <= start + n < signal.size
-            z[n % 2, n // 2] = signal[start + n] * window[n] if inside else ZERO
-    fft(f.fft, z, work[1])
-    z = work[1]
-    z[0, half], z[1, half] = z[0, 0], z[1, 0]
-    ar, ai, br, bi = f.untangle[0], f.untangle[1], f.untangle[2], f.untangle[3]
-    zr, zi, outr, outi = z[0], z[1], out[0], out[1]
-    for k in range(half + 1):
-        m = np.uint64(half - k)  # unsigned, or numba tests every index for being negative
-        real = ar[k] * zr[k] - ai[k] * zi[k] + br[k] * zr[m] + bi[k] * zi[m]
-        imag = ar[k] * zi[k] + ai[k] * zr[k] - br[k] * zi[m] + bi[k] * zr[m]
-        outr[k], outi[k] = real, imag
+        samples = work[ROOM - 1, 0]
+        for n in range(length):
+            samples[n] = signal[start + n] if 0 <= start + n < signal.size else ZERO
+    _analyze(f.dft, f.window, samples, work, out)
 
 
 @kernel
 def synthesize_frame(
-    f: Framing, spectrum: np.ndarray, frame: int, work: np.ndarray, signal: np.ndarray
+    f: FrameTables, spectrum: np.ndarray, frame: int, work: np.ndarray, signal: np.ndarray
 ) -> None:
     """Add the adjoint of `analyze_frame`, applied to `spectrum`, to `signal`."""
-    window, half, start = f.window, f.window.size // 2, frame * f.hop - f.lead
-    ar, ai, br, bi = f.untangle[0], f.untangle[1], f.untangle[2], f.untangle[3]
-    # Swapping real and imaginary parts before and after turns the FFT into its adjoint.
-    xr, xi, zr, zi = spectrum[0], spectrum[1], work[0, 1], work[0, 0]
-    for k in range(half + 1):
-        m = np.uint64(half - k)
-        real = ar[k] * xr[k] + ai[k] * xi[k] + br[m] * xr[m] + bi[m] * xi[m]
-        imag = ar[k] * xi[k] - ai[k] * xr[k] - br[m] * xi[m] + bi[m] * xr[m]
-        zr[k], zi[k] = real, imag
-    zr[0] += zr[half]
-    zi[0] += zi[half]
-    fft(f.fft, work[0], work[1])
-    z = work[1]
-    if start >= 0 and start + 2 * half <= signal.size:
-        samples = signal[start:]
-        for n in range(half):
-            even, odd = z[1, n] * window[2 * n], z[0, n] * window[2 * n + 1]
-            samples[2 * n] += even
-            samples[2 * n + 1] += odd
-    else:
-        for n in range(max(0, -start), min(2 * half, signal.size - start)):
-            signal[start + n] += z[1 - n % 2, n // 2] * window[n]
+    length, start = f.window.size, frame * f.hop - f.lead
+    inside = start >= 0 and start + length <= signal.size
+    samples = signal[start:] if inside else work[ROOM - 1, 0]
+    if not inside:
+        samples[:length] = ZERO
+    _synthesize(f.dft, f.window, spectrum, work, samples)
+    if not inside:
+        for n in range(max(0, -start), min(length, signal.size - start)):
+            signal[start + n] += samples[n]
 
 
 @kernel
 def analyze(
-    first: int, last: int, work: np.ndarray, f: Framing, signal: np.ndarray, out: np.ndarray
+    first: int, last: int, work: np.ndarray, f: FrameTables, signal: np.ndarray, out: np.ndarray
 ) -> None:
     """Frames `first` to `last` of the STFT. `out` is a complex array viewed as floats."""
-    spectrum = work[2]
+    spectrum = work[ROOM]
     for channel in range(signal.shape[0]):
         for frame in range(first, last):
             analyze_frame(f, signal[channel], frame, work, spectrum)
@@ -116,14 +97,28 @@ def analyze(
 
 
 @kernel
+def add_energy(
+    first: int, last: int, work: np.ndarray, f: FrameTables, signal: np.ndarray, out: np.ndarray
+) -> None:
+    """Add |STFT|² of all channels to `out`, which is (frames, bins)."""
+    real, imag = work[ROOM, 0], work[ROOM, 1]
+    for frame in range(first, last):
+        for channel in range(signal.shape[0]):
+            analyze_frame(f, signal[channel], frame, work, work[ROOM])
+            row = out[frame]
+            for k in range(row.size):
+                row[k] += real[k] * real[k] + imag[k] * imag[k]
+
+
+@kernel
 def synthesize(
-    first: int, last: int, work: np.ndarray, f: Framing, spectrogram: np.ndarray, out: np.ndarray
+    first: int, last: int, work: np.ndarray, f: FrameTables, source: np.ndarray, out: np.ndarray
 ) -> None:
     """The adjoint of `analyze`, added to the signal `out`."""
-    spectrum = work[2]
+    spectrum = work[ROOM]
     for channel in range(out.shape[0]):
         for frame in range(first, last):
-            row = spectrogram[channel, frame]
+            row = source[channel, frame]
             for k in range(row.size // 2):
                 spectrum[0, k], spectrum[1, k] = row[2 * k], row[2 * k + 1]
             synthesize_frame(f, spectrum, frame, work, out[channel])

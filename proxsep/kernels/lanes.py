@@ -74,7 +74,7 @@ def spread(typing: Any, number: Any) -> Any:
 
 def _define(operation: Callable[[Any, Any], Any], opcode: str) -> None:
     def emit(context: Any, builder: Any, a: Any, b: Any) -> Any:
-        return getattr(builder, opcode)(a, b, flags=("contract",))
+        return getattr(builder, opcode)(a, b, flags=("contract", "nsz"))
 
     apply = intrinsic(lambda typing, a, b: _instruction(_lanes, (_lanes, _lanes), emit))
     overload(operation)(lambda a, b: (lambda a, b: apply(a, b)) if a == b == _lanes else None)
@@ -96,6 +96,12 @@ def _picker(*order: int) -> Any:
 
 _low, _high = _picker(0, 1, 2, 3, 8, 9, 10, 11), _picker(4, 5, 6, 7, 12, 13, 14, 15)
 _even, _odd = _picker(0, 2, 8, 10, 4, 6, 12, 14), _picker(1, 3, 9, 11, 5, 7, 13, 15)
+_backwards = _picker(7, 6, 5, 4, 3, 2, 1, 0)
+
+
+@inline
+def reverse(lanes: Any) -> Any:
+    return _backwards(lanes, lanes)
 
 
 @inline

@@ -3,7 +3,7 @@
 import numpy as np
 
 from proxsep.kernels.compiling import kernel
-from proxsep.kernels.frames import ZERO
+from proxsep.kernels.constants import ZERO
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Share the frames of an STFT between threads, so that no two add to the same samples."""
+"""Share the frames of an STFT between threads, so that no two add to the same place."""
 
 import threading
 from collections.abc import Callable
@@ -11,6 +11,7 @@ from proxsep.kernels.frames import spectra
 from proxsep.threads import parallel
 
 _FRAMES_PER_SEGMENT = 48
+_LEAST_WORK = 3 * 65536  # samples of all its frames, that make a run worth a call
 
 
 class Segments:
@@ -19,14 +20,17 @@ class Segments:
     The cut depends on the frames alone, so any number of threads gives the same bits.
     """
 
-    def __init__(self, frames: int, length: int, hop: int, *, room: int) -> None:
-        """`room` is how many spectra of scratch space the kernel needs."""
-        shortest = max(_FRAMES_PER_SEGMENT, 65536 // length * 3, length // hop + 2)
-        count = max(1, frames // shortest)
+    def __init__(self, frames: int, *, reach: int, room: int, width: int, unit: int = 1) -> None:
+        """A frame touches what `reach` later ones do. The kernel needs `room` spectra of this
+        `width` as scratch space, and runs that start on a multiple of `unit`.
+        """
+        shortest = max(_LEAST_WORK // width, reach + 2) + unit - 1
+        count = max(1, frames // max(shortest, _FRAMES_PER_SEGMENT), min(4, frames // shortest))
         if count > 4:
             count -= count % 4  # each half divides evenly between two cores
-        self._runs = list(pairwise(frames * index // count for index in range(count + 1)))
-        self._room, self._bins = room, length // 2 + 1
+        starts = (frames * index // count // unit * unit for index in range(count))
+        self._runs = list(pairwise([*starts, frames]))
+        self._room, self._width = room, width
         self._local = threading.local()
 
     def run(self, kernel: Callable[..., Any], *arguments: Any) -> list[Any]:
@@ -39,5 +43,5 @@ class Segments:
 
     def _work(self) -> np.ndarray:
         if not hasattr(self._local, "work"):
-            self._local.work = spectra(self._room, bins=self._bins)
+            self._local.work = spectra(self._room, bins=self._width)
         return self._local.work

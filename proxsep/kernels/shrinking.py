@@ -1,55 +1,113 @@
-"""Dual proxes that scale each bin of a frame by a factor between 0 and 1."""
+"""The share of each entry that a prior's prox takes away.
 
+By Moreau's identity, that share of y + σ·Lx is the new dual variable.
+"""
+
+from typing import NamedTuple
+
+import numba
 import numpy as np
 
+from proxsep.kernels import rules
 from proxsep.kernels.compiling import inline, kernel
-from proxsep.kernels.frames import ONE, ZERO
+from proxsep.kernels.constants import ZERO
+
+ABSENT, FIXED = 0, 1  # in place of an address: no shrinkage; the weights are the shares
+
+
+class Stage(NamedTuple):
+    """One shrinkage, for one size of step. See `rules._row`."""
+
+    address: int
+    weights: np.ndarray  # (channels, frames, bins or groups); the first two may have length 1
+    scale: float
+    step: float
+    own: np.ndarray
+
+
+@numba.njit(inline="always")  # pasted in as source, since a kernel cannot return a slice
+def row_of(array: np.ndarray, channel: int, frame: int) -> np.ndarray:
+    return array[min(channel, array.shape[0] - 1), min(frame, array.shape[1] - 1)]
 
 
 @kernel
-def quadratic_shrink(strength: np.ndarray, step: np.float32, shrink: np.ndarray) -> None:
-    """For ½·a·|z|², the factor is a / (a + σ)."""
-    for k in range(shrink.size):
-        shrink[k] = strength[k] / (strength[k] + step)
+def to_shares(stage: Stage, weights: np.ndarray, power: np.ndarray) -> None:
+    """Replace squared moduli by shares."""
+    if stage.address == FIXED:
+        for k in range(power.size):
+            power[k] = weights[k]
+        return
+    places = power.ctypes.data, weights.ctypes.data
+    own = stage.own.ctypes.data
+    if not rules.call(
+        stage.address, places[0], places[1], power.size, stage.scale, stage.step, own
+    ):
+        power[:] = np.nan
 
 
 @kernel
-def group_shrink(
-    spectra: np.ndarray, group: int, radius: np.ndarray, power: np.ndarray, shrink: np.ndarray
+def to_group_shares(
+    stage: Stage, weights: np.ndarray, size: int, power: np.ndarray, spare: np.ndarray
 ) -> None:
-    """For a·‖z‖, the factor projects each group of bins onto the ball of radius a."""
-    for k in range(shrink.size):
-        power[k] = ZERO
-    for channel in range(spectra.shape[0]):
-        real, imag = spectra[channel, 0], spectra[channel, 1]
-        for k in range(shrink.size):
-            power[k] += real[k] * real[k] + imag[k] * imag[k]
-    whole = shrink.size // group
+    """The same, for groups of `size` neighbours. The last group may be smaller."""
+    if size == 1:
+        to_shares(stage, weights, power)
+        return
+    whole = power.size // size
     # Short groups vectorise only when the compiler sees their size as a constant.
-    if group == 1:
-        _project(power, 1, whole, radius, shrink)
-    elif group == 2:
-        _project(power, 2, whole, radius, shrink)
-    elif group == 4:
-        _project(power, 4, whole, radius, shrink)
-    elif group == 8:
-        _project(power, 8, whole, radius, shrink)
+    if size == 2:
+        _add_up(power, 2, whole, spare)
+    elif size == 4:
+        _add_up(power, 4, whole, spare)
+    elif size == 8:
+        _add_up(power, 8, whole, spare)
     else:
-        _project(power, group, whole, radius, shrink)
-    done = whole * group
-    if done < shrink.size:
-        _project(power[done:], shrink.size - done, 1, radius[whole:], shrink[done:])
+        _add_up(power, size, whole, spare)
+    rest = power[whole * size :]
+    _add_up(rest, rest.size, 1, spare[whole:])
+    to_shares(stage, weights, spare[: weights.size])
+    if size == 2:
+        _repeat(spare, 2, whole, power)
+    elif size == 4:
+        _repeat(spare, 4, whole, power)
+    elif size == 8:
+        _repeat(spare, 8, whole, power)
+    else:
+        _repeat(spare, size, whole, power)
+    rest[:] = spare[whole]
 
 
 @inline
-def _project(
-    power: np.ndarray, group: int, count: int, radius: np.ndarray, shrink: np.ndarray
-) -> None:
+def _add_up(entries: np.ndarray, size: int, count: int, groups: np.ndarray) -> None:
     for g in range(count):
         total = ZERO
-        for k in range(group):
-            total += power[np.uint64(g * group + k)]
-        norm = np.sqrt(total)
-        factor = radius[g] / norm if norm > radius[g] else ONE
-        for k in range(group):
-            shrink[np.uint64(g * group + k)] = factor
+        for k in range(size):
+            total += entries[np.uint64(g * size + k)]
+        groups[g] = total
+
+
+@inline
+def _repeat(groups: np.ndarray, size: int, count: int, entries: np.ndarray) -> None:
+    for g in range(count):
+        value = groups[g]
+        for k in range(size):
+            entries[np.uint64(g * size + k)] = value
+
+
+@kernel
+def relax(y: np.ndarray, z: np.ndarray, share: np.ndarray, relaxation: np.float32) -> np.float32:
+    """Move y towards ỹ = share·z, and return ‖ỹ − y‖²."""
+    change = ZERO
+    for k in range(y.size):
+        move = share[k] * z[k] - y[k]
+        y[k] += relaxation * move
+        change += move * move
+    return change
+
+
+@kernel
+def to_entry_shares(
+    stage: Stage, weights: np.ndarray, squares: np.ndarray, spare: np.ndarray
+) -> None:
+    """From the squares of real numbers, or of the interleaved parts of complex ones."""
+    to_group_shares(stage, weights, squares.size // weights.size, squares, spare)

@@ -1,33 +1,43 @@
-"""A whole dual step of a term h(w ⊙ D(STFT x)), one frame at a time while it is in cache.
+"""A whole dual step of a term h(w ⊙ D(STFT x)), a few frames at a time while they are in cache.
 
-D is nothing, R[t]·X[t+1] − X[t] along time, or R[k]·X[k+1] − X[k] along frequency.
-h is ½ Σ a·|z|², or Σ a·‖z‖ over groups of neighbouring bins.
+D is nothing, R[t]·X[t+1] − X[t] along time, or R[k]·X[k+1] − X[k] along frequency. The prox of h
+shrinks each entry, or each tile of entries, or first the one and then the other.
 """
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from proxsep.kernels import frames
 from proxsep.kernels.compiling import kernel
-from proxsep.kernels.frames import ZERO, Framing, analyze_frame, synthesize_frame
-from proxsep.kernels.shrinking import group_shrink, quadratic_shrink
+from proxsep.kernels.constants import ONE, ZERO
+from proxsep.kernels.frames import FrameTables, analyze_frame, synthesize_frame
+from proxsep.kernels.shrinking import (
+    ABSENT,
+    FIXED,
+    Stage,
+    relax,
+    row_of,
+    to_group_shares,
+    to_shares,
+)
 
 NO_DIFFERENCE, ALONG_TIME, ALONG_FREQUENCY = 0, 1, 2
-QUADRATIC = 0  # in place of a group size
-SHARED_ROOM, ROOM_PER_CHANNEL = 4, 4  # scratch space, in spectra
+_SPECTRUM, _TILE, _OWN = frames.ROOM, frames.ROOM + 1, frames.ROOM + 2  # places in `work`
 
 
 class SpectralTerm(NamedTuple):
-    """Arrays are (channels, frames, bins or groups); the first two axes may have length 1."""
+    """Arrays are (channels, frames, bins); the first two axes may have length 1."""
 
     difference: int
-    cos: np.ndarray  # R = cos − j·sin
-    sin: np.ndarray
+    advance: np.ndarray  # conj(R), as a complex array viewed as floats
     scale: np.ndarray  # w
-    group: int  # bins to a group, or QUADRATIC
-    joint: bool  # whether a group spans the channels
-    strength: np.ndarray  # a
+    tile: tuple[int, int, int]  # the channels, frames and bins of a group
+
+
+def room(channels: int, tile: tuple[int, int, int]) -> int:
+    """Scratch space, in spectra."""
+    return _OWN + 3 * channels + 2 * tile[0] * tile[1]
 
 
 @kernel
@@ -35,8 +45,9 @@ def ascend(
     first: int,
     last: int,
     work: np.ndarray,
-    f: Framing,
+    f: FrameTables,
     term: SpectralTerm,
+    stages: tuple[Stage, Stage],
     signal: np.ndarray,
     dual: np.ndarray,
     step: np.float32,
@@ -46,32 +57,33 @@ def ascend(
     """Update rows `first` to `last` of `dual` (channels, frames, 2, bins), add their share of
     L*y to `pull`, and return ‖ỹ − y‖². With a relaxation of 0, only L*y is computed.
     """
-    channels, bins = signal.shape[0], dual.shape[3]
-    shrink, power = work[3, 0, :bins], work[3, 1]
-    # Per channel: y + σ·Lx; what one row hands the next; the last two frames read.
-    own = work[SHARED_ROOM:]
-    ascent, carry, held = own[:channels], own[channels : 2 * channels], own[2 * channels :]
+    channels, (together, span, _) = signal.shape[0], term.tile
+    # Per channel: what one row hands the next, and the last two frames read.
+    carry, held = work[_OWN:], work[_OWN + channels :]
+    # Per row of a tile: y + σ·Lx, and its shares.
+    rows = work[_OWN + 3 * channels :]
     if term.difference == ALONG_TIME:
         last = min(last, dual.shape[1] - 1)
         for c in range(channels):
             analyze_frame(f, signal[c], first, work, held[2 * c + first % 2])
-            carry[c] = ZERO
-    change, together = 0.0, channels if term.joint else 1
-    for t in range(first, last):
+            carry[c, 0, : dual.shape[3]] = ZERO
+            carry[c, 1, : dual.shape[3]] = ZERO
+    change = 0.0
+    for start in range(first, last, span):
+        count = together * min(span, last - start)
         for low in range(0, channels, together):
             if relaxation > 0:
-                for c in range(low, low + together):
-                    _forward(
-                        f, term, signal[c], c, t, work, held[2 * c :], dual[c, t], step, ascent[c]
-                    )
-                strength = _row(term.strength, low, t)
-                if term.group == QUADRATIC:
-                    quadratic_shrink(strength, step, shrink)
-                else:
-                    group_shrink(ascent[low : low + together], term.group, strength, power, shrink)
-                for c in range(low, low + together):
-                    change += _relax(dual[c, t], ascent[c], shrink, relaxation)
-            for c in range(low, low + together):
+                for i in range(count):
+                    c, t = low + i % together, start + i // together
+                    z = rows[2 * i]
+                    _forward(f, term, signal[c], c, t, work, held[2 * c :], dual[c, t], step, z)
+                _shares(term, stages, low, start, rows[: 2 * count], work[_TILE])
+            for i in range(count):
+                c, t = low + i % together, start + i // together
+                if relaxation > 0:
+                    share = work[_TILE, 0] if stages[0].address == ABSENT else rows[2 * i + 1, 0]
+                    for part in range(2):
+                        change += relax(dual[c, t, part], rows[2 * i, part], share, relaxation)
                 _backward(f, term, dual[c, t], c, t, work, carry[c], pull[c])
     if term.difference == ALONG_TIME:
         for c in range(channels):
@@ -79,14 +91,50 @@ def ascend(
     return change
 
 
-@numba.njit(inline="always")  # pasted in as source, since a kernel cannot return a slice
-def _row(array: np.ndarray, channel: int, frame: int) -> np.ndarray:
-    return array[min(channel, array.shape[0] - 1), min(frame, array.shape[1] - 1)]
+@kernel
+def _shares(
+    term: SpectralTerm,
+    stages: tuple[Stage, Stage],
+    low: int,
+    start: int,
+    rows: np.ndarray,
+    tile: np.ndarray,
+) -> None:
+    """Each row's shares go behind it. If only whole tiles shrink, theirs go to `tile[0]`."""
+    (entries, groups), (together, span, size) = stages, term.tile
+    bins = term.scale.shape[2]
+    total = tile[0, :bins]
+    if groups.address != ABSENT:
+        total[:] = ZERO
+    for i in range(rows.shape[0] // 2):
+        real, imag, share = rows[2 * i, 0], rows[2 * i, 1], rows[2 * i + 1, 0, :bins]
+        if entries.address == ABSENT:
+            for k in range(bins):
+                total[k] += real[k] * real[k] + imag[k] * imag[k]
+            continue
+        if entries.address != FIXED:
+            for k in range(bins):
+                share[k] = real[k] * real[k] + imag[k] * imag[k]
+        weights = row_of(entries.weights, low + i % together, start + i // together)
+        to_shares(entries, weights, share)
+        if groups.address != ABSENT:
+            for k in range(bins):
+                kept = ONE - share[k]
+                total[k] += kept * kept * (real[k] * real[k] + imag[k] * imag[k])
+    if groups.address == ABSENT:
+        return
+    weights = row_of(groups.weights, low // together, start // span)
+    to_group_shares(groups, weights, size, total, tile[1])
+    if entries.address != ABSENT:
+        for i in range(rows.shape[0] // 2):
+            share = rows[2 * i + 1, 0]
+            for k in range(bins):
+                share[k] += (ONE - share[k]) * total[k]
 
 
 @kernel
 def _forward(
-    f: Framing,
+    f: FrameTables,
     term: SpectralTerm,
     signal: np.ndarray,
     c: int,
@@ -98,10 +146,11 @@ def _forward(
     out: np.ndarray,
 ) -> None:
     """out = y + σ·w·D(STFT x), for row t. `held` has the spectra of an even and an odd frame."""
-    cos, sin, scale = _row(term.cos, c, t), _row(term.sin, c, t), _row(term.scale, c, t)
-    x = held[t % 2]
+    advance, scale = row_of(term.advance, c, t), row_of(term.scale, c, t)
+    along_time = term.difference == ALONG_TIME
+    x = held[t % 2 if along_time else 0]
     yr, yi, xr, xi, outr, outi = y[0], y[1], x[0], x[1], out[0], out[1]
-    if term.difference == ALONG_TIME:
+    if along_time:
         analyze_frame(f, signal, t + 1, work, held[1 - t % 2])
         nextr, nexti = held[1 - t % 2, 0], held[1 - t % 2, 1]
     else:
@@ -113,9 +162,9 @@ def _forward(
             outr[k], outi[k] = yr[k] + factor * xr[k], yi[k] + factor * xi[k]
         return
     for k in range(scale.size):
-        real = cos[k] * nextr[k] + sin[k] * nexti[k] - xr[k]
-        imag = cos[k] * nexti[k] - sin[k] * nextr[k] - xi[k]
-        factor = step * scale[k]
+        cos, sin, factor = advance[2 * k], advance[2 * k + 1], step * scale[k]
+        real = cos * nextr[k] + sin * nexti[k] - xr[k]
+        imag = cos * nexti[k] - sin * nextr[k] - xi[k]
         outr[k], outi[k] = yr[k] + factor * real, yi[k] + factor * imag
     if term.difference == ALONG_FREQUENCY:
         outr[scale.size - 1] = outi[scale.size - 1] = ZERO
@@ -123,7 +172,7 @@ def _forward(
 
 @kernel
 def _backward(
-    f: Framing,
+    f: FrameTables,
     term: SpectralTerm,
     y: np.ndarray,
     c: int,
@@ -137,35 +186,32 @@ def _backward(
     Each entry of u goes to its own place with a minus sign, and as conj(R)·u to the next frame
     or bin, by way of `carry`.
     """
-    cos, sin, scale = _row(term.cos, c, t), _row(term.sin, c, t), _row(term.scale, c, t)
-    x = work[2]
+    advance, scale = row_of(term.advance, c, t), row_of(term.scale, c, t)
+    x = work[_SPECTRUM]
     yr, yi, xr, xi, carryr, carryi = y[0], y[1], x[0], x[1], carry[0], carry[1]
     if term.difference == NO_DIFFERENCE:
         for k in range(scale.size):
             xr[k], xi[k] = scale[k] * yr[k], scale[k] * yi[k]
     elif term.difference == ALONG_TIME:
         for k in range(scale.size):
-            ur, ui, cosine, sine = scale[k] * yr[k], scale[k] * yi[k], cos[k], sin[k]
+            ur, ui, cos, sin = (
+                scale[k] * yr[k],
+                scale[k] * yi[k],
+                advance[2 * k],
+                advance[2 * k + 1],
+            )
             xr[k], xi[k] = carryr[k] - ur, carryi[k] - ui
-            carryr[k], carryi[k] = cosine * ur - sine * ui, cosine * ui + sine * ur
+            carryr[k], carryi[k] = cos * ur - sin * ui, cos * ui + sin * ur
     else:
         carryr[0] = carryi[0] = ZERO
         for k in range(scale.size):
-            ur, ui, cosine, sine = scale[k] * yr[k], scale[k] * yi[k], cos[k], sin[k]
-            carryr[k + 1], carryi[k + 1] = cosine * ur - sine * ui, cosine * ui + sine * ur
+            ur, ui, cos, sin = (
+                scale[k] * yr[k],
+                scale[k] * yi[k],
+                advance[2 * k],
+                advance[2 * k + 1],
+            )
+            carryr[k + 1], carryi[k + 1] = cos * ur - sin * ui, cos * ui + sin * ur
         for k in range(scale.size):
             xr[k], xi[k] = carryr[k] - scale[k] * yr[k], carryi[k] - scale[k] * yi[k]
     synthesize_frame(f, x, t, work, pull)
-
-
-@kernel
-def _relax(y: np.ndarray, z: np.ndarray, shrink: np.ndarray, relaxation: np.float32) -> np.float32:
-    """Move y towards ỹ = shrink·z, and return ‖ỹ − y‖²."""
-    change = ZERO
-    for part in range(2):
-        old, new = y[part], z[part]
-        for k in range(shrink.size):
-            move = shrink[k] * new[k] - old[k]
-            old[k] += relaxation * move
-            change += move * move
-    return change

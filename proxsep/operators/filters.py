@@ -30,6 +30,7 @@ class Convolution(Borrowed):
         length = shape[axis]
         first = max(0, delay - length + 1)  # the taps beyond these meet no input
         taps, delay = taps[..., first : delay + length], delay - first
+        self.taps, self.delay = taps, delay
         self.reach = max(delay, taps.shape[-1] - 1 - delay) if axis == -1 else 0  # in samples
 
         def make(kind: np.dtype) -> pylops.LinearOperator:

@@ -6,12 +6,12 @@ from typing import Literal
 import numpy as np
 from numpy.typing import DTypeLike
 
-from proxsep.arguments import Signal
+from proxsep.arguments import Frames, Signal
 from proxsep.errors import UsageError
 from proxsep.operators.base import Operator, Shape, check_fits, in_precision_of
 from proxsep.operators.stft import STFT, check_signal
 from proxsep.registry import register
-from proxsep.threads import blockwise
+from proxsep.threads import blockwise, parallel
 
 
 def instantaneous_frequency(stft: STFT, signal: np.ndarray) -> np.ndarray:
@@ -30,24 +30,33 @@ def instantaneous_frequency(stft: STFT, signal: np.ndarray) -> np.ndarray:
         cross = sloped.imag * plain.real - sloped.real * plain.imag
         return centres - np.clip(cross / _power(plain), -np.pi, np.pi)
 
-    return blockwise(frequency, stft.with_window(slope[1:-1]).apply(signal), stft.apply(signal))
+    return blockwise(frequency, stft.with_window(slope[1:-1]).apply(signal), stft.shared(signal))
 
 
-def measured_advance(stft: STFT, signal: np.ndarray) -> np.ndarray:
-    """X[t + 1, k]·conj(X[t, k]) over its modulus, and 1 in silence and in the last frame."""
-    spectra = stft.apply(signal)
+def measured_advance(stft: STFT, signal: np.ndarray, frames: int = 1) -> np.ndarray:
+    """The direction of X[t + 1, k]·conj(X[t, k]), summed over the `frames` around t.
 
-    def direction(now: np.ndarray, then: np.ndarray) -> np.ndarray:
-        product = then * now.conj()
-        size = np.abs(product)
-        silent = size < np.finfo(size.dtype).tiny
-        product[silent] = size[silent] = 1
-        return product * (1 / size)
+    It is 1 in silence and in the last frame.
+    """
+    spectra, reach, last = stft.shared(signal), frames // 2, stft.frames - 1
+    out, count = np.empty_like(spectra), max(4 * reach, 32768 * stft.frames // spectra.size, 1)
 
-    if stft.frames > 1:
-        spectra[..., :-1, :] = blockwise(direction, spectra[..., :-1, :], spectra[..., 1:, :])
-    spectra[..., -1, :] = 1
-    return spectra
+    def fill(first: int) -> None:
+        stop = min(first + count, last)
+        low, high = max(0, first - reach), min(stop + reach, last)
+        total = spectra[..., low + 1 : high + 1, :] * spectra[..., low:high, :].conj()
+        if reach:
+            margins = (reach - (first - low), reach - (high - stop))
+            padded = np.pad(total, [(0, 0)] * (total.ndim - 2) + [margins, (0, 0)])
+            total = np.sum([padded[..., n : n + stop - first, :] for n in range(frames)], axis=0)
+        size = np.abs(total)
+        if (silent := size < np.finfo(size.dtype).tiny).any():
+            total[silent] = size[silent] = 1
+        np.multiply(total, np.reciprocal(size, out=size), out=out[..., first:stop, :])
+
+    parallel(fill, range(0, last, count))
+    out[..., last, :] = 1
+    return out
 
 
 def group_delay(stft: STFT, signal: np.ndarray) -> np.ndarray:
@@ -62,7 +71,7 @@ def group_delay(stft: STFT, signal: np.ndarray) -> np.ndarray:
         cross = ramped.real * plain.real + ramped.imag * plain.imag
         return middle + np.clip(cross / _power(plain), -middle, middle)
 
-    return blockwise(delay, stft.with_window(ramp).apply(signal), stft.apply(signal))
+    return blockwise(delay, stft.with_window(ramp).apply(signal), stft.shared(signal))
 
 
 def _power(spectra: np.ndarray) -> np.ndarray:
@@ -155,16 +164,20 @@ def ipc_stft(
     *,
     frequency_from: Signal,
     advance: Literal["first", "mean", "measured"] = "first",
+    frames: Frames = 1,
 ) -> PhaseCorrectedSTFT:
     """The STFT, turned by the instantaneous frequency of a signal so that its tones are flat
     along time.
 
     `advance` takes the frequency of the first of each two frames, or their mean, or is "measured"
     as the difference of their phases. Then only that signal's changes of amplitude remain.
+    Measured as the mean over an odd number of `frames`, it is hardly disturbed by a hit.
     """
     check_signal(stft, shape, dtype)
+    if frames > 1 and (advance != "measured" or frames % 2 == 0):
+        raise UsageError("'frames' must be odd, and needs `advance: measured`.")
     if advance == "measured":
-        return PhaseCorrectedSTFT(stft, measured_advance(stft, frequency_from), axis=-2)
+        return PhaseCorrectedSTFT(stft, measured_advance(stft, frequency_from, frames), axis=-2)
     return IPCSTFT(stft, instantaneous_frequency(stft, frequency_from), advance=advance)
 
 

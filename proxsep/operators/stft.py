@@ -2,7 +2,8 @@
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +15,7 @@ from numpy.typing import DTypeLike
 from proxsep.errors import UsageError, suggest
 from proxsep.operators.base import Operator, Shape, as_shape, floats, in_precision_of
 from proxsep.registry import register
-from proxsep.threads import thread_count
+from proxsep.threads import blockwise, thread_count
 
 Window = str | Sequence[str | float] | np.ndarray
 
@@ -40,6 +41,8 @@ class STFT(Operator):
     """
 
     norm_bound: float | None = 1.0
+
+    _lent: Mapping[int, dict[str, np.ndarray]] = MappingProxyType({})  # see `plan.sharing`
 
     def __init__(
         self,
@@ -81,7 +84,7 @@ class STFT(Operator):
     def with_window(self, window: np.ndarray) -> Self:
         """The same frames, analysed with `window` as it is. That transform is not tight."""
         other = copy.copy(self)
-        other.window, other.norm_bound = window, None
+        other.window, other.norm_bound, other._lent = window, None, {}
         return other
 
     def for_signal(self, shape: Shape) -> Self:
@@ -108,6 +111,27 @@ class STFT(Operator):
         frames = scipy.fft.irfft(spectra, self.length, workers=thread_count(), overwrite_x=True)
         frames *= in_precision_of(y, self.window)
         return _overlap_add(frames, self.hop)[..., self.lead : self.lead + self.samples]
+
+    def shared(self, signal: np.ndarray) -> np.ndarray:
+        """As `apply`, but read-only. In a run, the estimators and operators that are given the
+        same signal and the same settings get the same array, which is computed once.
+        """
+        return self._once(self.apply, signal)
+
+    def _shared_energy(self, signal: np.ndarray) -> np.ndarray:
+        return self._once(self._energy, signal)
+
+    def _energy(self, x: np.ndarray) -> np.ndarray:
+        """|STFT|², summed over the channels."""
+        spectra = self.apply(x).reshape(-1, self.frames, self.bins)
+        return blockwise(lambda block: np.square(np.abs(block)).sum(axis=0), spectra)
+
+    def _once(self, method: Callable[[np.ndarray], np.ndarray], signal: np.ndarray) -> np.ndarray:
+        results = self._lent.get(id(signal), {})
+        if method.__name__ not in results:
+            results[method.__name__] = method(signal)
+            results[method.__name__].flags.writeable = False
+        return results[method.__name__]
 
     def _fitted(self, given: np.ndarray, last_axes: Shape) -> np.ndarray:
         """`given` as floats. Its leading axes are free, so one STFT serves any channels."""

@@ -24,13 +24,13 @@ class Account:
         self._reported, self._warned = Findings(), False
         self._energies, self._peaks = np.zeros((2, 3))  # of the change, input and output
 
-    def solved(self, last: LastRound, *, provable: bool) -> None:
+    def solved(self, index: int, last: LastRound, *, provable: bool) -> None:
         """Of the chunks that fall short, only the first says so."""
         found = last.convergence
         if provable and not found._proof:
             found = replace(found, _proof=Proof(last.certificate))
         self.convergences.append(found)
-        where = f"in chunk {len(self.convergences)}, " if self.chunking.count > 1 else ""
+        where = f"in chunk {index + 1}, " if self.chunking.count > 1 else ""
         for message in () if self._warned else last.caveats:
             _warn(where + message)
         self._warned = self._warned or bool(last.caveats)

@@ -28,23 +28,28 @@ class CompiledSTFT(STFT):
         self._run(frames.synthesize, self._as_floats(dense(y)), out.reshape(-1, self.samples))
         return out
 
+    def _energy(self, x: np.ndarray) -> np.ndarray:
+        x = self._fitted(x, (self.samples,))
+        if x.dtype != np.float32:
+            return super()._energy(x)
+        out = np.zeros((self.frames, self.bins), np.float32)
+        self._run(frames.add_energy, dense(x).reshape(-1, self.samples), out)
+        return out
+
     def _as_floats(self, spectrogram: np.ndarray) -> np.ndarray:
         return spectrogram.reshape(-1, self.frames, self.bins).view(np.float32)
 
     def _run(self, kernel: Any, source: np.ndarray, target: np.ndarray) -> None:
-        segments(self, room=3).run(kernel, framing(self), source, target)
+        tables = tables_of(self)
+        segments(self, frames.ROOM + 1, tables.width).run(kernel, tables, source, target)
 
 
-def stft_class(length: int) -> type[STFT]:
-    return CompiledSTFT if frames.has_kernel(length) else STFT
+def tables_of(stft: STFT) -> frames.FrameTables:
+    return frames.frame_tables(stft.window, stft.hop, stft.lead)
 
 
-def framing(stft: STFT) -> frames.Framing:
-    return frames.framing(stft.window, stft.hop, stft.lead, stft.bin_scale)
-
-
-def segments(stft: STFT, *, room: int) -> Segments:
-    return Segments(stft.frames, stft.length, stft.hop, room=room)
+def segments(stft: STFT, room: int, width: int, unit: int = 1) -> Segments:
+    return Segments(stft.frames, reach=stft.length // stft.hop, room=room, width=width, unit=unit)
 
 
 def dense(array: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from proxsep.api import checked_rate
 from proxsep.errors import SpecError
 from proxsep.operators import STFT
 from proxsep.operators.base import as_shape
+from proxsep.operators.filters import convolve, low_pass
 from proxsep.plan.caveats import chunking_effects, doubts
 from proxsep.plan.formula import formulas
 from proxsep.plan.rehearsal import lacking_data, noise_scope, rehearse
@@ -27,6 +28,8 @@ from proxsep.spec.calls import THROUGH, Call
 from proxsep.spec.given import given_data
 from proxsep.spec.model import Data
 from proxsep.spec.spec import SpecLike, blueprint, load_spec
+
+_FILTERS = (convolve, low_pass)
 
 
 def explain(
@@ -140,8 +143,11 @@ def _terms(scope: Scope, plan: Plan) -> Iterator[str]:
         use = f"by its {term.use}"
         if draft.is_constraint:
             use = "by projection" if term.use == "prox" else f"{use}, so met only in the limit"
-        how = f"fast ({rewrite})" if (rewrite := plan.rewrite_of(name)) else "literal"
+        match = plan.matches[name]
+        how = f"fast ({match.rewrite})" if match.rewrite else "literal"
         yield f"  ‖L‖ ≤ {norm_bound(term.operator):.4g}; {use}; runs {how}"
+        if match.advice and plan.rewrites:
+            yield f"  {'' if match.rewrite else 'because '}{match.advice}"
 
 
 def _steps(scope: Scope, plan: Plan) -> Iterator[str]:
@@ -180,14 +186,16 @@ def _certificate(scope: Scope, plan: Plan) -> str:
 def _rewrites(scope: Scope, plan: Plan | None) -> Iterator[str]:
     draft, chosen = scope.blueprint, scope.setting.rewrites
     stfts = [scope.stft(call) for call in draft.calls if "stft" in call.component.needs]
-    general = {
+    general: dict[object, bool] = {
         "single_precision": bool(chosen),
         "compiled_stft": any(type(stft) is not STFT for stft in stfts),
-        "eliminate_variable": plan is not None and plan.eliminates(),
+        "share_work": bool(scope.sharing.twins or scope.sharing.users),
+        "block_convolution": any(call.component.build in _FILTERS for call in draft.calls),
+        plan and plan.primal_rewrite: True,
     }
     for rewrite, meaning in REWRITES.items():
-        terms = [name for name in draft.terms if plan and plan.rewrite_of(name) == rewrite]
-        if terms or general.get(rewrite):
+        terms = [name for name in draft.terms if plan and plan.matches[name].rewrite == rewrite]
+        if terms or (rewrite in chosen and general.get(rewrite)):
             yield f"{rewrite}{' on ' if terms else ''}{', '.join(terms)}: {meaning}"
     if not chosen:
         yield "none: this is the literal plan"

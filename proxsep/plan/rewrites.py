@@ -1,20 +1,20 @@
-"""The rewrites of the fast plan. Each matches the structure of a problem, never a name."""
+"""The rewrites of the fast plan, and the choice of an update for each part of a problem."""
 
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from proxsep.errors import UsageError, suggest
 from proxsep.kernels.compiling import can_compile
-from proxsep.kernels.frames import has_kernel
-from proxsep.operators import STFT, FrequencyDifference, TimeDifference, Weighting
-from proxsep.operators.phase import PhaseCorrectedSTFT
 from proxsep.plan.assemble import Assembly
-from proxsep.plan.compiled_stft import CompiledSTFT
-from proxsep.plan.fast_updates import FrameNormDual, FusedDual, PairPrimal, SpectralChain
-from proxsep.priors import L1, L21, HalfSquaredL2, SumTo
+from proxsep.plan.fast_duals import EntryDual, FrameNormDual, FusedDual, NeighbourDual
+from proxsep.plan.fast_primals import FusedPrimal, PairPrimal
+from proxsep.plan.matching import Match, match_term
+from proxsep.priors import SumTo
 from proxsep.solver import Problem, Term
 from proxsep.solver.problem import Vectors
 from proxsep.solver.updates import Dual, Primal, Updates
@@ -22,9 +22,21 @@ from proxsep.solver.updates import Dual, Primal, Updates
 REWRITES = {
     "single_precision": "all arithmetic is in float32, which the other rewrites need",
     "compiled_stft": "STFTs run on the compiled, threaded kernels",
+    "share_work": "equal estimates, and equal STFTs within them, are computed once",
+    "block_convolution": "a convolution runs in blocks, and its response is transformed once",
     "eliminate_variable": "of two variables with a fixed sum, only one is stored and stepped",
+    "fuse_primal": "the variables step in place, block by block, with their bounds or shrinkage",
     "frame_norm": "a frame's norm is taken from its windowed samples, with no FFT",
     "fuse_term": "analysis, dual update and synthesis run frame by frame, in cache",
+    "fuse_neighbours": "overlapping groups are summed and shrunk without shifted copies",
+    "fuse_prox": "the operators run as they are, and the dual update in one pass",
+}
+
+_DUALS: dict[str | None, Any] = {
+    "frame_norm": FrameNormDual,
+    "fuse_term": FusedDual,
+    "fuse_neighbours": NeighbourDual,
+    "fuse_prox": EntryDual,
 }
 
 
@@ -46,80 +58,43 @@ class Plan(Updates):
     assembly: Assembly
     rewrites: frozenset[str]
 
+    @cached_property
+    def matches(self) -> dict[str, Match]:
+        chains, single = self.assembly.chains, self._is_single
+        terms = self.assembly.problem.terms.items()
+        return {n: match_term(t, chains[n], self.rewrites, single=single) for n, t in terms}
+
+    @property
+    def primal_rewrite(self) -> str | None:
+        problem = self.assembly.problem
+        ties = [(type(t.prior), len(t.of)) for t in problem.terms.values() if t.use != "dual"]
+        is_pair = [x.dtype for x in problem.start.values()] == [np.float32] * 2
+        if "eliminate_variable" in self.rewrites and is_pair and ties == [(SumTo, 2)]:
+            return "eliminate_variable"
+        return "fuse_primal" if "fuse_primal" in self.rewrites and self._is_single else None
+
     def primal(self, problem: Problem, x: Vectors) -> Primal:
-        return PairPrimal(problem, x) if self.eliminates() else Primal(problem, x)
+        if self.primal_rewrite == "eliminate_variable":
+            return PairPrimal(problem, x)
+        return FusedPrimal(problem, x, self.matches) if self.primal_rewrite else Primal(problem, x)
 
     def dual(self, name: str, term: Term, y: np.ndarray | None) -> Dual:
-        rewrite, chain = self.rewrite_of(name), self._spectral_chain(name)
-        if rewrite is None or chain is None:
-            # A round may select other entries than the last, and its dual then starts afresh.
-            fits = y is not None and y.size == math.prod(self.assembly.chains[name].shape)
-            return Dual(term, y if fits else None)
-        return (FrameNormDual if rewrite == "frame_norm" else FusedDual)(term, y, chain)
+        match, chain = self.matches[name], self.assembly.chains[name]
+        # A round may select other entries than the last, and its dual then starts afresh.
+        if y is not None and not match.spectral and y.size != math.prod(chain.shape):
+            y = None
+        if match.rewrite is None:
+            return Dual(term, y)
+        return _DUALS[match.rewrite](term, y, chain, match, self.assembly.problem.start)
 
     def as_written(self, name: str, y: np.ndarray | None) -> np.ndarray | None:
-        rewrite, chain = self.rewrite_of(name), self._spectral_chain(name)
-        if y is None or rewrite is None or chain is None:
+        match = self.matches[name]
+        if y is None or match.spectral is None:
             return y
-        spectra = (FrameNormDual if rewrite == "frame_norm" else FusedDual).spectra(y, chain.stft)
-        first = self.assembly.chains[name].steps[0]
-        return (spectra * first.correction if first is not chain.stft else spectra).ravel()
+        spectra = _DUALS[match.rewrite].spectra(y, match.spectral.stft)
+        corrected = match.spectral.corrected
+        return (spectra * corrected.correction if corrected else spectra).ravel()
 
-    def eliminates(self) -> bool:
-        problem = self.assembly.problem
-        ties = [t for t in problem.terms.values() if t.use != "dual"]
-        return (
-            "eliminate_variable" in self.rewrites
-            and [(type(t.prior), len(t.of)) for t in ties] == [(SumTo, 2)]
-            and [x.dtype for x in problem.start.values()] == [np.float32] * 2
-        )
-
-    def rewrite_of(self, name: str) -> str | None:
-        """The rewrite that takes over this term, if one does."""
-        term, chain = self.assembly.problem.terms[name], self._spectral_chain(name)
-        # Exact types, since a subclass may have changed the mathematics.
-        if chain is None or term.use != "dual" or type(term.prior) not in (L1, L21, HalfSquaredL2):
-            return None
-        if term.target is not None:
-            return None
-        # A Python object may read the same entries in another shape, and kernels check no bounds.
-        shape = term.prior.groups.shape if isinstance(term.prior, L21) else term.prior.shape
-        if shape != chain.stft.dimsd or self.assembly.problem.start[term.of[0]].dtype != np.float32:
-            return None
-        if isinstance(term.prior, L21):
-            channels, frames, bins = term.prior.groups.sizes
-            if frames > 1:
-                return None
-            bare = chain.axis is None and not chain.weights
-            if "frame_norm" in self.rewrites and bare and (channels, bins) == (1, chain.stft.bins):
-                return "frame_norm"
-        return (
-            "fuse_term" if "fuse_term" in self.rewrites and has_kernel(chain.stft.length) else None
-        )
-
-    def _spectral_chain(self, name: str) -> SpectralChain | None:
-        """Match: an STFT, corrected or not; at most one difference; any real weightings.
-
-        A phase correction E drops out, because these priors see only moduli, and
-        |E[t+1]·X[t+1] − E[t]·X[t]| = |exp(−j·advance[t])·X[t+1] − X[t]|.
-        """
-        if not self.assembly.chains[name].steps:
-            return None
-        first, *rest = self.assembly.chains[name].steps
-        corrected = isinstance(first, PhaseCorrectedSTFT) and type(first).__module__.startswith(
-            "proxsep."
-        )
-        stft = first.stft if corrected else first
-        if type(stft) not in (STFT, CompiledSTFT) or len(stft.dims) != 2:
-            return None
-        if any(step.dims != stft.dimsd for step in rest):
-            return None
-        axis = None
-        if rest and type(rest[0]) in (TimeDifference, FrequencyDifference):
-            axis = rest.pop(0).axis
-        if corrected and axis not in (None, first.axis):
-            return None
-        if not all(type(step) is Weighting and np.isrealobj(step.weights) for step in rest):
-            return None
-        advance = first.advance if corrected and axis else None
-        return SpectralChain(stft, axis, advance, [step.weights for step in rest])
+    @property
+    def _is_single(self) -> bool:
+        return all(x.real.dtype == np.float32 for x in self.assembly.problem.start.values())

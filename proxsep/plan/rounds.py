@@ -60,18 +60,20 @@ def solve_rounds(
     while True:
         plan, start = Plan(assemble(scope), scope.setting.rewrites), scope.bare_copy()
         problem = plan.assembly.problem
+        scope.tidy()
         if solution is None:
             warn_of_priors(scope, plan.assembly, chunked=chunked)
             _meet_sums(problem)
         warm_start = solution and _turn_duals(plan, solution, back=False)
         rule = step_rule(scope, problem, len(lengths))
-        solution = minimise(problem, rule, goal, warm_start, plan)
+        is_last = len(lengths) + 1 == settings.rounds
+        solution = minimise(problem, rule, goal, warm_start, plan, judge=is_last)
         lengths.append(solution.iterations)
         scope.update(solution.variables)
-        if solution.stopped == "callback" or len(lengths) == settings.rounds:
+        if solution.stopped == "callback" or is_last:
             break
         solution = _turn_duals(plan, solution, back=True)
-        del plan, problem  # their weights are as large as the next round's
+        del plan, problem, rule, warm_start, start  # their weights are as large as the next round's
     stopped, caveats = solution.stopped, list(solution._caveats)
     if stopped != "callback":
         caveats += unmet_constraints(scope.blueprint, problem, solution.variables)
@@ -121,7 +123,7 @@ def _turn_duals(plan: Plan, solution: Solution, *, back: bool) -> Solution:
         found = dict(duals)
         for name, y in duals.items():
             first = next(iter(plan.assembly.chains[name].steps), None)
-            if not isinstance(first, PhaseCorrectedSTFT) or plan.rewrite_of(name):
+            if not isinstance(first, PhaseCorrectedSTFT) or plan.matches[name].spectral:
                 continue
             if y is not None and np.iscomplexobj(y) and y.size == first.shape[0]:
                 turn = first.correction.ravel()

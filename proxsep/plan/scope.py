@@ -12,8 +12,10 @@ from proxsep.errors import ProxsepError, SolveError, SpecError, UsageError
 from proxsep.operators import STFT
 from proxsep.operators.base import check_fits, in_precision_of
 from proxsep.plan import side_data
+from proxsep.plan.block_convolution import BlockConvolution
 from proxsep.plan.chains import Chain
-from proxsep.plan.compiled_stft import stft_class
+from proxsep.plan.compiled_stft import CompiledSTFT
+from proxsep.plan.sharing import Analyses, Sharing
 from proxsep.spec import limits
 from proxsep.spec.blueprint import Blueprint
 from proxsep.spec.calls import THROUGH, Call, Value
@@ -58,6 +60,9 @@ class Scope:
         self.data: dict[str, np.ndarray] = {}
         self._variables: dict[str, np.ndarray] = {}
         self._estimates = dict(setting.pooled)
+        shares = "share_work" in setting.rewrites
+        self.sharing = Sharing(blueprint.calls if shares else [], setting.rate)
+        self._analyses = Analyses(self.sharing)
 
     def variable(self, name: str) -> np.ndarray:
         """Its value after the last round; before the first, its start."""
@@ -72,11 +77,17 @@ class Scope:
         self._variables = variables
         stale = self.blueprint.graph.refreshed
         self._estimates = {call: v for call, v in self._estimates.items() if not stale(call)}
+        self._analyses = Analyses(self.sharing)
+
+    def tidy(self) -> None:
+        """Let go of what only the building of a round's problem needs."""
+        self.update(self._variables)
 
     def bare_copy(self) -> "Scope":
         """The same audio and variables, without the estimates, which can be computed again."""
         other = copy.copy(self)
         other._variables, other._estimates = dict(self._variables), dict(self.setting.pooled)
+        other._analyses = Analyses(self.sharing)
         return other
 
     def value(self, value: Value) -> np.ndarray:
@@ -114,6 +125,7 @@ class Scope:
         return start.through(calls, self.build, self.blueprint.places)
 
     def estimate(self, call: Call, *, keep: bool = True) -> Any:
+        keep, call = keep or call in self.sharing.twins, self.sharing.twins.get(call, call)
         if call in self._estimates:
             return self._estimates[call]
         result = self.build(call, self.input.shape, self.input.dtype)
@@ -140,8 +152,11 @@ class Scope:
         }
         for name in call.component.needs:
             arguments[name] = self.stft(call) if name == "stft" else provided[name]
+        stft = arguments["stft"] if "stft" in call.component.needs else None
         try:
-            return call.component(arguments)
+            if stft is not None:
+                stft._lent = self._analyses.lend(call, arguments)
+            built = call.component(arguments)
         except SpecError:
             raise
         except ValueError as error:
@@ -149,11 +164,15 @@ class Scope:
         except Exception as error:
             error.add_note(f"in {dotted(call.path)}")
             raise
+        if stft is not None:
+            stft._lent = {}
+        in_blocks = "block_convolution" in self.setting.rewrites and BlockConvolution.suits(built)
+        return BlockConvolution(built) if in_blocks else built
 
     def stft(self, call: Call) -> STFT:
         rate = self.setting.rate
         settings = frame_settings(call.framings, rate)
-        kind = stft_class(settings["length"]) if "compiled_stft" in self.setting.rewrites else STFT
+        kind = CompiledSTFT if "compiled_stft" in self.setting.rewrites else STFT
         return kind(
             self.input.shape, rate=rate, offset=self.start, dtype=self.input.dtype, **settings
         )

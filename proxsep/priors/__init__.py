@@ -8,8 +8,9 @@ from proxsep.priors.entrywise import L1, HalfSquaredL2, Huber
 from proxsep.priors.grouped import L21, SparseGroup
 from proxsep.priors.indicators import Agreement, Box, L1Ball, L2Ball, LinfBall, NonNegative
 from proxsep.priors.norms import L2, Nuclear
+from proxsep.priors.shrinkage import Shrinkage
 
 __all__ = [
     "L1", "L2", "L21", "Agreement", "Box", "HalfSquaredL2", "Huber", "L1Ball", "L2Ball", "LinfBall",
-    "NonNegative", "Nuclear", "PlugAndPlay", "Prior", "SparseGroup", "SumTo",
+    "NonNegative", "Nuclear", "PlugAndPlay", "Prior", "Shrinkage", "SparseGroup", "SumTo",
 ]  # fmt: skip

@@ -33,6 +33,13 @@ class Prior(pyproximal.ProxOperator):
     def hasgrad(self) -> bool:
         return self.lipschitz is not None
 
+    @property
+    def shrinkages(self) -> tuple["Prior", ...]:
+        """The `Shrinkage`s whose proxes, one after the other, are its own. The fast plan compiles
+        one of entries, one of groups, or the two in that order.
+        """
+        return ()
+
     def __call__(self, x: np.ndarray) -> float:
         """The value h(x)."""
         raise NotImplementedError(f"{type(self).__name__} must define __call__(x).")

@@ -1,20 +1,21 @@
 """Priors that switch whole groups of entries on or off."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
-from proxsep.arguments import Bins, Frames, Weights, check_weights
-from proxsep.operators.base import Shape, in_precision_of
+from proxsep.arguments import Bins, Frames, Weights
+from proxsep.operators.base import Shape
 from proxsep.priors.base import Prior
 from proxsep.priors.entrywise import L1
 from proxsep.priors.groups import Group, Groups
+from proxsep.priors.shrinkage import Shrinkage
 from proxsep.registry import register
 
 
 @register("prior", "l21", formula=r"\|#\|_{2,1}")
-class L21(Prior):
+class L21(Shrinkage):
     """Σ w·‖group‖: few groups of a spectrogram are not zero.
 
     A group is a whole `frame`, one `bin` over all time, a `band` of `bins` neighbours in one
@@ -24,7 +25,7 @@ class L21(Prior):
 
     # pyproximal.L21 knows only the columns of a matrix, and gives NaN for a zero weight at zero.
 
-    convex = supports_complex = True
+    convex = True
 
     def __init__(
         self,
@@ -36,22 +37,23 @@ class L21(Prior):
         join_channels: bool = False,
         weights: Weights = 1.0,
     ) -> None:
-        check_weights(weights)
-        self.groups = Groups(shape, group, frames, bins, join_channels)
-        self.weights = self.groups.weights(weights)
-        self.local = group != "bin"
+        tiles = {"frames": frames, "bins": bins, "join_channels": join_channels}
+        super().__init__(shape, weights=weights, group=group, **tiles)  # type: ignore[arg-type]
+        assert self._groups
+        self.groups: Groups = self._groups
 
-    def __call__(self, x: np.ndarray) -> float:
-        return float(np.sum(self.weights * self.norms(x), dtype=np.float64))
+    def cost(self, size: Any) -> Any:
+        return size
 
-    def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
-        norms = self.norms(x)
-        kept = np.maximum(norms - float(tau) * in_precision_of(x, self.weights), 0)
-        shrink = kept / np.maximum(norms, np.finfo(norms.dtype).tiny)
-        return x * self.groups.spread(shrink).reshape(x.shape)
+    def shrink(self, size: Any, tau: Any) -> Any:
+        return np.maximum(size - tau, 0)
 
     def norms(self, x: np.ndarray) -> np.ndarray:
-        return np.sqrt(self.groups.sum(np.abs(x) ** 2))
+        """Of the groups, shaped (channels, frames, bins) like their places."""
+        return super()._sizes(x)
+
+    def _sizes(self, x: np.ndarray) -> np.ndarray:
+        return self.norms(x)
 
 
 @register("prior", formula=r"\|#\|_{\mathrm{sg}}")
@@ -85,6 +87,10 @@ class SparseGroup(Prior):
             weights=(1 - mix) * np.asarray(weights),
         )
         self.local = self.groups.local
+
+    @property
+    def shrinkages(self) -> tuple[Shrinkage, ...]:
+        return self.entries, self.groups
 
     def __call__(self, x: np.ndarray) -> float:
         return self.entries(x) + self.groups(x)

@@ -11,6 +11,9 @@ from proxsep.operators.base import Shape, as_shape, check_fits, in_precision_of
 from proxsep.priors.base import Prior
 from proxsep.registry import register
 
+Bounds = tuple[np.ndarray | float, np.ndarray | float]
+"""What `_bounds` gives, for a set that on real numbers is a box. The fast plan compiles those."""
+
 
 class Indicator(Prior):
     """pyproximal's indicators answer True or False, which a sum would count as 1 or 0."""
@@ -47,6 +50,9 @@ class Box(Indicator):
         box = pyproximal.Box(in_precision_of(x, self.lower), in_precision_of(x, self.upper))
         return box.prox(x.reshape(self.shape), tau).reshape(x.shape)
 
+    def _bounds(self) -> Bounds:
+        return self.lower, self.upper
+
 
 @register("prior", formula=r"\iota_{\geq 0}(#)")
 class NonNegative(Box):
@@ -72,6 +78,9 @@ class LinfBall(Indicator):
         size = np.abs(entries)
         shrink = np.divide(radius, size, out=np.ones_like(size), where=size > radius)
         return (entries * shrink).reshape(x.shape)
+
+    def _bounds(self) -> Bounds:
+        return -self.radius, self.radius
 
 
 @register("prior", "l1_ball", formula=r"\iota_{\mathrm{sum}}(#)")
@@ -126,6 +135,10 @@ class Agreement(Indicator):
     def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
         agreed = np.where(self.where, in_precision_of(x, self.to), x.reshape(self.shape))
         return agreed.reshape(x.shape)
+
+    def _bounds(self) -> Bounds:
+        to = np.real(self.to)
+        return np.where(self.where, to, -math.inf), np.where(self.where, to, math.inf)
 
 
 def _one_radius(radius: np.ndarray | float) -> float:

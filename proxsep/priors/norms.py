@@ -7,6 +7,7 @@ from proxsep.arguments import Weights, check_weights
 from proxsep.errors import UsageError
 from proxsep.operators.base import Shape, as_shape, in_precision_of
 from proxsep.priors.base import Prior
+from proxsep.priors.singular import shrink_singular_values
 from proxsep.registry import register
 
 
@@ -46,7 +47,6 @@ class Nuclear(Prior):
         return float(np.sum(self.weights * np.linalg.svd(x.reshape(self.shape), compute_uv=False)))
 
     def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
-        left, values, right = np.linalg.svd(x.reshape(self.shape), full_matrices=False)
-        kept = np.maximum(values - float(tau) * in_precision_of(x, self.weights), 0)
-        rank = np.count_nonzero(kept, axis=1).max()
-        return ((left[..., :rank] * kept[:, None, :rank]) @ right[:, :rank]).reshape(x.shape)
+        thresholds = np.broadcast_to(float(tau) * self.weights[:, 0], self.shape[:1]).tolist()
+        matrices = in_precision_of(x, x).reshape(self.shape)
+        return np.array(list(map(shrink_singular_values, matrices, thresholds))).reshape(x.shape)

@@ -36,6 +36,7 @@ class Neighbourhoods(Operator):
             np.s_[:, t : t + shape[1], k : k + shape[2]]
             for t, k in itertools.product(range(frames), range(bins))
         ]
+        self.shifts = [(t.start - frames // 2, k.start - bins // 2) for _, t, k in self.windows]
         self.scale = 1 / math.sqrt(frames * bins)
 
     def apply(self, x: np.ndarray) -> np.ndarray:

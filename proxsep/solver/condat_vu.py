@@ -92,9 +92,15 @@ def iterate(primal: Primal, duals: Mapping[str, Dual], balance: Balance, watch: 
 
 
 def minimise(
-    problem: Problem, rule: StepRule, goal: Goal, warm_start: Solution | None, updates: Updates
+    problem: Problem,
+    rule: StepRule,
+    goal: Goal,
+    warm_start: Solution | None,
+    updates: Updates,
+    *,
+    judge: bool = True,
 ) -> Solution:
-    """Set `iterate` up, run it, and collect what it leaves."""
+    """Set `iterate` up, run it, and collect what it leaves. `judge` looks for inexact proxes."""
     balance = Balance(rule, warm_start._balance if warm_start else None)
     start = warm_start._relaxed if warm_start else problem.start
     if {n: a.size for n, a in start.items()} != {n: a.size for n, a in problem.start.items()}:
@@ -117,11 +123,12 @@ def minimise(
     watch = Watch(goal, history, problem, variables, certificate)
     iterate(primal, duals, balance, watch)
     stopped, proof = watch.stopped, watch.prove() if goal.gap else None
-    inexact = inexact_terms(problem, primal.solution(), written, balance.steps)
+    solution = variables()
+    inexact = inexact_terms(problem, solution, written, balance.steps) if judge else []
     caveats = (*map(_INEXACT.format, inexact), *goal.shortfalls(stopped, history, proof))
     stopped = "inexact" if inexact and stopped == "tolerance" else stopped
     return Solution(
-        variables(),
+        solution,
         watch.done,
         stopped,
         balance.steps,

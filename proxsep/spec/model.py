@@ -28,9 +28,7 @@ from proxsep.spec.places import Places
 class Model(BaseModel):
     """Strict about keys, immutable, and takes "$name" for any value."""
 
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
-    )
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
     def __init__(self, /, **fields: Any) -> None:
         try:

@@ -1,19 +1,23 @@
 """A JSON Schema for spec files, with the installed components, for editors and validators."""
 
+import ast
+import inspect
+import itertools
 from typing import Any
 
 from pydantic import PydanticInvalidForJsonSchema
 
 from proxsep.priors.foreign import PREFIX
 from proxsep.registry import KINDS, Kind, components
-from proxsep.spec.model import SpecFields
+from proxsep.spec import model as models
 
 _PARAMETER = {"type": "string", "pattern": r"^\$"}
 
 
 def json_schema() -> dict[str, Any]:
-    schema = SpecFields.model_json_schema()
+    schema = models.SpecFields.model_json_schema()
     definitions, keys = schema["$defs"], schema["properties"]
+    _describe(definitions | {"SpecFields": schema})
     term = definitions["Term"]
     for name in ("Term", "Constraint", "Part"):
         definitions[name]["properties"]["through"]["items"] = _or_parameter(_reference("operator"))
@@ -29,6 +33,20 @@ def json_schema() -> dict[str, Any]:
     schema["properties"]["extends"] = {"type": "string", "description": "A spec's name or path."}
     definitions |= {kind: _calls(kind, definitions) for kind in KINDS}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "title": "proxsep"}
+
+
+def _describe(schemas: dict[str, Any]) -> None:
+    """Give each key its docstring. pydantic's own way would slow the start of every command."""
+    texts = {}
+    for kind in ast.parse(inspect.getsource(models)).body:
+        for pair in itertools.pairwise(kind.body) if isinstance(kind, ast.ClassDef) else ():
+            match pair:
+                case ast.AnnAssign(target=ast.Name(id=key)), ast.Expr(ast.Constant(str(text))):
+                    texts[kind.name, key] = inspect.cleandoc(text)  # type: ignore[attr-defined]
+    for name, schema in schemas.items():
+        for owner in reversed(getattr(models, name).__mro__):
+            for key in (key for key in schema["properties"] if (owner.__name__, key) in texts):
+                schema["properties"][key]["description"] = texts[owner.__name__, key]
 
 
 def _reference(name: str) -> dict[str, Any]:

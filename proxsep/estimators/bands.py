@@ -1,0 +1,57 @@
+"""Overlapping bands of about a third of an octave, from bins and back."""
+
+import functools
+import math
+
+import numpy as np
+
+from proxsep.kernels import bands
+from proxsep.kernels.compiling import can_compile
+from proxsep.threads import parallel
+
+_KNEE = 200.0  # hertz; bands are evenly spaced below it, and in equal ratios above
+_STEP = 0.25  # in log(1 + f / knee)
+_BLOCK = 131072  # entries
+
+
+class Bands:
+    def __init__(self, triangles: np.ndarray) -> None:
+        """`triangles` is shaped (bands, bins), and adds up to one in every bin."""
+        self.triangles = triangles
+        self.averages = triangles / triangles.sum(axis=1, keepdims=True)
+        self.runs = np.array([np.flatnonzero(band)[[0, -1]] + np.arange(2) for band in triangles])
+
+    def means(self, values: np.ndarray, count: int | None = None) -> np.ndarray:
+        """From (frames, bins) to the mean in each of the lowest `count` bands."""
+        averages = self.averages[:count]
+        if not can_compile():
+            return values @ averages.T
+        out = np.empty((len(values), len(averages)), values.dtype)
+        parallel(lambda t: bands.pool(values[t], averages, self.runs, out[t]), self._blocks(out))
+        return out
+
+    def exponential(self, logarithm: np.ndarray) -> np.ndarray:
+        """From (frames, bands) to bins, each of which lies between two bands."""
+        if not can_compile():
+            return np.exp(logarithm @ self.triangles)
+        out = np.empty((len(logarithm), self.triangles.shape[1]), logarithm.dtype)
+
+        def fill(block: slice) -> None:
+            bands.spread(logarithm[block], self.triangles, self.runs, out[block])
+            np.exp(out[block], out=out[block])
+
+        parallel(fill, self._blocks(out))
+        return out
+
+    def _blocks(self, frames: np.ndarray) -> list[slice]:
+        step = max(1, _BLOCK // self.triangles.shape[1])
+        return [slice(first, first + step) for first in range(0, len(frames), step)]
+
+
+@functools.lru_cache(maxsize=16)
+def third_octaves(length: int, rate: float, dtype: np.dtype) -> Bands:
+    """For a window of `length` samples."""
+    position = np.log1p(np.arange(length // 2 + 1) * rate / length / _KNEE) / _STEP
+    centres = np.arange(math.ceil(position[-1]) + 1)
+    triangles = np.maximum(0, 1 - np.abs(position - centres[:, None])).astype(dtype)
+    return Bands(triangles[triangles.any(axis=1)])

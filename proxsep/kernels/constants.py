@@ -1,0 +1,6 @@
+"""Numbers in single precision. A plain 0.0 would turn a kernel's arithmetic into double."""
+
+import numpy as np
+
+ZERO, ONE = np.float32(0), np.float32(1)
+HALF, ROOT_HALF = np.float32(0.5), np.float32(np.sqrt(0.5))

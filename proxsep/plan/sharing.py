@@ -1,0 +1,85 @@
+"""Find the work that a spec asks for more than once."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from proxsep.plugin_code import package_of
+from proxsep.registry import shipped_packages
+from proxsep.spec.calls import Call, Value, uses_stft
+from proxsep.spec.framing import frame_settings
+
+Analysis = tuple[Hashable, Hashable]
+"""The STFT of one signal: what the signal is, and the window, length and hop."""
+
+
+class Sharing:
+    """What is equal in a spec at one sample rate."""
+
+    def __init__(self, every: Sequence[Call], rate: float) -> None:
+        self._rate, self._keys = rate, dict[Call, Hashable]()
+        equal, users = defaultdict(list), defaultdict(set)
+        for call in every:
+            equal[self._key(call)].append(call)
+        self.twins: dict[Call, Call] = {
+            call: calls[0] for calls in equal.values() if len(calls) > 1 for call in calls
+        }
+        """For each estimate that is written more than once, the one that is computed."""
+        self.analyses = {call: dict(self._analyses(call)) for call in every}
+        """For each call, the signals that it may take the STFT of, by their arguments' names."""
+        for call, analyses in self.analyses.items():
+            for analysis in analyses.values():
+                users[analysis].add(self.twins.get(call, call))
+        self.users = {analysis: calls for analysis, calls in users.items() if len(calls) > 1}
+        """For each STFT that several calls want, those calls."""
+
+    def _analyses(self, call: Call) -> Iterator[tuple[str, Analysis]]:
+        for name, value in call.arguments.items() if "stft" in call.component.needs else ():
+            if isinstance(value, Value) and value.role != "weights":
+                yield name, (self._key(value), self._framing(call))
+
+    def _framing(self, call: Call) -> Hashable:
+        return self._key(frame_settings(call.framings, self._rate)) if uses_stft(call) else None
+
+    def _key(self, thing: Any) -> Hashable:
+        """Equal for things that give equal arrays."""
+        if isinstance(thing, Value):
+            return self._key(thing.origin)
+        if isinstance(thing, Call):
+            return self._keys.get(thing) or self._keys.setdefault(thing, self._call_key(thing))
+        if isinstance(thing, dict):
+            return tuple((name, self._key(each)) for name, each in thing.items())
+        if isinstance(thing, list | tuple):
+            return tuple(map(self._key, thing))
+        if isinstance(thing, np.ndarray) and thing.size < 100:
+            return thing.shape, thing.dtype.str, thing.tobytes()
+        return (type(thing), thing) if isinstance(thing, Hashable) else id(thing)
+
+    def _call_key(self, call: Call) -> Hashable:
+        """A plugin's estimator may draw random numbers, so two calls of it stay two."""
+        ours = package_of(call.component.build.__module__) in shipped_packages()
+        if call.component.kind != "estimator" or not ours or call.component.pool:
+            return call
+        return call.component, self._key(call.arguments), self._framing(call)
+
+
+class Analyses:
+    """What has been computed from the shared STFTs. Each is dropped when its last user is done."""
+
+    def __init__(self, sharing: Sharing) -> None:
+        self._sharing = sharing
+        self._results: dict[Analysis, dict[Any, np.ndarray]] = defaultdict(dict)
+        self._done: dict[Analysis, set[Call]] = defaultdict(set)
+
+    def lend(self, call: Call, arguments: dict[str, Any]) -> dict[int, dict[Any, np.ndarray]]:
+        """For the `id` of each signal that a call shares with others, the results so far."""
+        lent = {}
+        for name, analysis in self._sharing.analyses.get(call, {}).items():
+            if users := self._sharing.users.get(analysis):
+                lent[id(arguments[name])] = self._results[analysis]
+                self._done[analysis].add(call)
+                if self._done[analysis] >= users:
+                    del self._results[analysis], self._done[analysis]
+        return lent

@@ -1,0 +1,122 @@
+"""Priors whose prox only shrinks: each entry or group keeps its direction."""
+
+import contextlib
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from proxsep.arguments import Bins, Frames, Weights, check_weights
+from proxsep.errors import UsageError
+from proxsep.kernels import rules
+from proxsep.kernels.compiling import can_compile
+from proxsep.operators.base import Shape, as_shape, check_fits, in_precision_of
+from proxsep.priors.base import Prior
+from proxsep.priors.groups import Group, Groups
+
+
+class Shrinkage(Prior):
+    """Σ w·cost(size), where a size is the modulus of an entry or the norm of a group.
+
+    Define `cost` and `shrink` for one number. The value, the prox and the compiled updates of the
+    fast plan all follow from them. They may use `if`, `min`, `max`, `math`, NumPy's functions, and
+    the attributes of `self` that are numbers.
+
+    Its prox is x · shrink(|x|, τ·w) / |x|.
+
+    Parameters
+    ----------
+    shape : of the data. Groups need (frames, bins) or (channels, frames, bins).
+    weights : w, as any array that broadcasts to the entries or to the groups.
+    group, frames, bins, join_channels : the groups, as for `L21`. By default there are none.
+
+    Examples
+    --------
+    >>> class DeadZone(Shrinkage):
+    ...     convex, width = True, 1.0
+    ...     def cost(self, size):
+    ...         return max(size - self.width, 0)
+    ...     def shrink(self, size, tau):
+    ...         return size if size < self.width else max(size - tau, self.width)
+    >>> DeadZone(3).prox(np.array([0.5, -1.25, 4.0]), 0.5).tolist()
+    [0.5, -1.0, 3.5]
+    """
+
+    supports_complex = True
+
+    _groups: Groups | None
+    _is_linear = False  # whether `shrink` is proportional to the size, which then need not be taken
+
+    def __init__(
+        self,
+        shape: int | Shape,
+        *,
+        weights: Weights = 1.0,
+        group: Group | None = None,
+        frames: Frames | None = None,
+        bins: Bins | None = None,
+        join_channels: bool = False,
+    ) -> None:
+        self.shape, self.weights, self._groups = as_shape(shape), np.asarray(weights), None
+        if group is None:
+            if frames or bins or join_channels:
+                raise UsageError("'frames', 'bins' and 'join_channels' need a 'group'.")
+            check_fits("weights", weights, self.shape)
+        check_weights(weights)
+        if group is not None:
+            self._groups = Groups(self.shape, group, frames, bins, join_channels)
+            self.weights, self.local = self._groups.weights(weights), group != "bin"
+
+    def cost(self, size: Any) -> Any:
+        """What a size of 0 or more costs, at a weight of 1."""
+        raise NotImplementedError(f"{type(self).__name__} must define cost(size).")
+
+    def shrink(self, size: Any, tau: Any) -> Any:
+        """The u ≥ 0 that minimises τ·cost(u) + ½(u − size)²."""
+        raise NotImplementedError(f"{type(self).__name__} must define shrink(size, tau).")
+
+    @property
+    def shrinkages(self) -> tuple["Shrinkage", ...]:
+        return (self,)
+
+    def __call__(self, x: np.ndarray) -> float:
+        costs = _each(self, type(self).cost, self._sizes(x))
+        return float(np.sum(in_precision_of(x, self.weights) * costs, dtype=np.float64))
+
+    def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
+        sizes = self._sizes(x)
+        kept = _each(self, type(self).shrink, sizes, float(tau) * in_precision_of(x, self.weights))
+        factor = kept / np.maximum(sizes, np.finfo(sizes.dtype).tiny)
+        return x * (self._groups.spread(factor) if self._groups else factor).reshape(x.shape)
+
+    def _sizes(self, x: np.ndarray) -> np.ndarray:
+        moduli = np.abs(in_precision_of(x, x))
+        return np.sqrt(self._groups.sum(moduli**2)) if self._groups else moduli.reshape(self.shape)
+
+
+def numbers_of(prior: Shrinkage, rule: Callable[..., Any]) -> dict[str, float]:
+    """The attributes that a rule reads, as far as they are numbers."""
+    found = {name: getattr(prior, name, None) for name in rule.__code__.co_names}
+    found = {k: v[()] if isinstance(v, np.ndarray) and not v.ndim else v for k, v in found.items()}
+    return {name: float(value) for name, value in found.items() if isinstance(value, numbers.Real)}
+
+
+def compiled(prior: Shrinkage) -> int | str:
+    """The address of its compiled `shrink`, or why there is none."""
+    rule = type(prior).shrink
+    return rules.address_of(rule, tuple(numbers_of(prior, rule)))
+
+
+def _each(prior: Shrinkage, rule: Callable[..., Any], *arrays: np.ndarray) -> np.ndarray:
+    """A rule on all entries: at once if it takes arrays, else compiled, else one by one."""
+    given, dtype = np.broadcast_arrays(*arrays), arrays[0].dtype
+    given = tuple(np.broadcast_to(array, array.shape) for array in given)  # now read-only
+    with contextlib.suppress(TypeError, ValueError):  # as `if` and `max` raise on arrays
+        if np.shape(found := rule(prior, *given)) == given[0].shape:
+            return np.asarray(found, dtype)
+    flat = [np.array(array, float).ravel() for array in given]
+    found = rules.mapped(rule, numbers_of(prior, rule), *flat) if can_compile() else None
+    if found is None:
+        found = np.array([rule(prior, *each) for each in zip(*flat, strict=True)])
+    return found.astype(dtype).reshape(given[0].shape)
