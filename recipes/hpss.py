@@ -2,7 +2,7 @@
 
     python -m recipes.hpss MATERIAL FOLDER
 
-MATERIAL is what `python -m recipes.material` has rendered. The result is FOLDER/fine/best.yaml.
+MATERIAL is what `python -m recipes.material` has rendered. The result is FOLDER/hpss.yaml.
 After an interruption the same command goes on.
 """
 
@@ -37,6 +37,8 @@ PRODUCTS = (
     ("estimates.unlike_a_hit", "terms.sparse_hits"),
     ("estimates.masked",),
 )
+# A cue with a smaller power is dropped at the end. Its power goes to the first cue in bands.
+NEGLIGIBLE = 0.05
 # Longer memories would reach beyond the context of a chunk, so these are not fitted.
 LONGEST = "400 ms"
 
@@ -88,6 +90,21 @@ def whitening(projection: np.ndarray) -> optax.GradientTransformation:
     return optax.GradientTransformation(init, update)
 
 
+def pruned(node: Any) -> Any:
+    """A spec's keys, without the envelopes that the fit has switched off."""
+    if isinstance(node, dict):
+        return {key: pruned(value) for key, value in node.items()}
+    if not isinstance(node, list):
+        return node
+    items = list(map(pruned, node))
+    cues = [item.get("envelope", {}) if isinstance(item, dict) else {} for item in items]
+    idle = [cue for cue in cues if abs(cue.get("power", 1)) < NEGLIGIBLE]
+    if idle:
+        heir = next(cue for cue in cues if cue.get("bands") and cue not in idle)
+        heir["power"] = round(heir["power"] + sum(cue["power"] for cue in idle), 3)
+    return [item for item, cue in zip(items, cues, strict=True) if cue not in idle]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("material", type=Path)
@@ -111,6 +128,8 @@ def main() -> None:
             optimizer=optax.chain(whitening(projection), optax.scale_by_learning_rate(schedule)),
             progress=lambda line: print(line, flush=True),
         )
+    final = proxsep.load_spec(pruned(spec.to_dict()))
+    (options.folder / "hpss.yaml").write_text(final.to_yaml(), encoding="utf-8")
 
 
 if __name__ == "__main__":

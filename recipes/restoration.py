@@ -17,6 +17,7 @@ import soundfile
 import proxsep
 from benchmarks import damage
 from proxsep.evaluation import snr
+from proxsep_restore import clicks
 from recipes.material import RATE, effects, scores
 from recipes.material.soundfonts import Soundfonts
 
@@ -38,6 +39,7 @@ _RECORDED = {
     "trumpet": ("other/sorohanro-solo-trumpet", 0.2),
     "piano": ("other/piano-120bpm-rgtm-pno-id-001-0004", 0),
     "singer": ("voice/vocadito-10", 1),
+    "speaker": ("voice/speech-3436-172162-0000-hq", 0),
 }
 _BAND = [
     "other/guitar-metal-madness",
@@ -104,10 +106,11 @@ class Task(NamedTuple):
 _STEP, _WEIGHT = "solver.primal_step", "terms.sparse.weight"
 _PARTIALS = "terms.sparse.prior.l1.weights.envelope.power"
 _BANDS = "estimates.unlikely.product.of.1.envelope.power"
+_DETECTOR = {"_HOLD": 2.0, "_SIDE": 1.6, "_SKIRT": 1.3, "_LENIENCE": 1.15}  # in clicks.py
 TASKS = {
     "declip": Task(_clipped, 2.5, {_STEP: 3, "solver.step_decay": 4, _PARTIALS: 1.3, _BANDS: 1.5}),
     "denoise": Task(_noisy, 4, {"terms.steady.weight": 2, "terms.brief.weight": 2, _WEIGHT: 1.3}),
-    "declick": Task(_clicking, 2, {"params.threshold": 1.3, _STEP: 3}),
+    "declick": Task(_clicking, 2, {"params.threshold": 1.3, _STEP: 3} | _DETECTOR),
     "dehum": Task(_humming, 4, {"params.stiffness": 4}),
     "dequantize": Task(_rounded, 2, {_WEIGHT: 1.5}),
     "deconvolve": Task(_reverberant, 2, {_WEIGHT: 2}),
@@ -124,7 +127,7 @@ def gains(spec: proxsep.Spec, scenes: list[Scene]) -> np.ndarray:
 
 
 def written(spec: proxsep.Spec, key: str) -> float:
-    found: Any = spec.to_dict()
+    found: Any = vars(clicks) if key in _DETECTOR else spec.to_dict()
     for part in key.split("."):
         found = found[int(part) if part.isdigit() else part]
     return float(found)
@@ -133,7 +136,9 @@ def written(spec: proxsep.Spec, key: str) -> float:
 def climb(spec: proxsep.Spec, factors: dict[str, float], scenes: list[Scene]) -> None:
     def score(values: dict[str, float]) -> float:
         settings = {key.removeprefix("params."): value for key, value in values.items()}
-        mean = float(gains(spec.with_params(settings), scenes).mean())
+        vars(clicks).update({key: values[key] for key in values.keys() & _DETECTOR})
+        changed = spec.with_params({k: v for k, v in settings.items() if k not in _DETECTOR})
+        mean = float(gains(changed, scenes).mean())
         print(f"{mean:6.2f} dB  {settings}", flush=True)
         return mean
 

@@ -13,16 +13,17 @@ from proxsep_restore.gaps import beginnings, runs_of
 # In seconds.
 _BLOCK = 0.04  # that shares one predictor
 _ORDER = 0.0007  # that the predictor looks back
-_SIDE = 0.005  # before and after a sample, that say how large an error is usual there
-_HOLD = 0.0002  # for which an error counts, since it may be small in the midst of a click
+_SIDE = 0.003  # before and after a sample, that say how large an error is usual there
+_ATTACK = 0.01  # before and after a mark, that say whether the level has risen
+_HOLD = 0.0001  # for which an error counts, since it may be small in the midst of a click
 
 _FLOOR = 1e-5  # white noise under the predictor, so that an empty band does not rule it
 _FAINTEST = 0.05  # of the level around it
 _PULSES = 1.3  # times the errors on both sides: brass and voices have one in each period
-_SKIRT = 0.6  # the share of the threshold down to which a click's edges are followed
+_SKIRT = 0.8  # the share of the threshold down to which a click's edges are followed
 _SUSPECT = 0.5  # the share that keeps a sample out of the next predictor
 _CRACKLE = 25  # clicks a second. Among so many, a faint one is likely to be a click too,
-_LENIENCE = 0.6  # and this share is enough
+_LENIENCE = 0.55  # and this share is enough
 _SWELL = 3.0  # the rise of level across a mark that makes it the attack of a hit
 
 
@@ -47,21 +48,21 @@ def _clicks(signal: np.ndarray, rate: float, offset: int, threshold: float) -> n
     order, index = max(order, 12), np.arange(signal.size)
     level = np.sqrt(scipy.ndimage.uniform_filter1d(signal**2, block).clip(0))
     model = signal
-    for _ in range(3):  # the clicks themselves spoil the first predictors
+    for left in (2, 1, 0):  # the clicks themselves spoil the first predictors
         forward, backward = np.abs(_errors(signal, model, block, order, offset))
         # The forward error shows where a click begins, and the backward one where it ends.
         error = np.minimum(_held(forward, hold), _held(backward[::-1], hold)[::-1])
         error[:order] = error[-order:] = 0  # where the signal is cut off
         typical = scipy.ndimage.median_filter(forward, side | 1) / 0.6745  # as a deviation
         limit = np.maximum(threshold * _beside(typical, side // 2).max(axis=0), _FAINTEST * level)
-        if (sound := ~_marks(error, _SUSPECT * limit, limit)).any():
+        if left and (sound := ~_marks(error, _SUSPECT * limit, limit)).any():
             model = np.interp(index, index[sound], signal[sound])
     peaks = _beside(scipy.ndimage.maximum_filter1d(error, 2 * side + 1), side + side // 8 + 1)
     strict = np.maximum(limit, _PULSES * peaks.min(axis=0))
     certain = beginnings(_marks(error, strict, strict)) * (rate / _CRACKLE)
     crowd = np.minimum(scipy.ndimage.uniform_filter1d(certain, round(rate)), 1)
     limit = (1 - crowd) * strict + crowd * _LENIENCE * limit
-    return _without_attacks(_marks(error, limit, limit), signal, 2 * side)
+    return _without_attacks(_marks(error, limit, limit), signal, round(_ATTACK * rate))
 
 
 def _beside(values: np.ndarray, distance: int) -> np.ndarray:
