@@ -1,4 +1,4 @@
-"""What each ingredient of `hpss` adds: the mean SDR that is lost when it alone is taken out.
+"""What each ingredient of `hpss` adds: the scores that are lost when it alone is taken out.
 
 python -m benchmarks.ingredients SONGS
 """
@@ -10,10 +10,8 @@ from typing import Any
 import numpy as np
 
 import proxsep
-from proxsep.evaluation.metrics import bss_eval
+from proxsep.evaluation.metrics import bss_eval, mid_range
 from proxsep.evaluation.songs import Song, find_songs
-
-DRUM_GAINS = (0, 9)  # dB
 
 CUES = "estimates.unlike_a_hit.product.of"
 TONES = "terms.steady_tones.prior.l21.weights.product.of"
@@ -25,7 +23,6 @@ NO_MASK = {"estimates.masked.wiener.blend": 0}
 # A cue is taken out by turning it into the input's band level, so the powers still add up to 1.
 WITHOUT: dict[str, dict[str, Any]] = {
     "the solver and the mask, leaving the median start": {"solver.iterations": 0, **NO_MASK},
-    "the solver alone": {"solver.iterations": 0},
     "the median start (half of the input each instead)": {
         "variables.harmonic.start": HALF,
         "variables.percussive.start": HALF,
@@ -40,24 +37,24 @@ WITHOUT: dict[str, dict[str, Any]] = {
     },
     "peaks are not hits": {f"{CUES}.0.envelope.bands": True},
     "lasting sounds are not hits": {f"{CUES}.1.envelope.future": 0},
-    "the frequency curve (flat at -10 dB)": {f"{CUES}.3.frequency_curve.decibels": [[1000, -10]]},
+    "the hits' frequency curve (flat at -10 dB)": {
+        f"{CUES}.3.frequency_curve.decibels": [[1000, -10]]
+    },
     "hits span many bands": {f"{HITS}.0.contrast.power": 0},
     "hits decay": {f"{HITS}.1.envelope.of": "input", f"{HITS}.1.envelope.past": 0},
-    "tones change on beats": {f"{TONES}.0.contrast.power": 0},
+    "tones do not change on a hit": {f"{TONES}.0.contrast.power": 0},
+    "the mask's weights": {"estimates.masked.wiener.weights": 1},
     "the closing mask": NO_MASK,
 }
 
 
-def sdr(song: Song, drum_gain: float, changes: dict[str, Any]) -> float:
-    """The mean over both stems, on the mono downmix."""
+def scores(song: Song, changes: dict[str, Any]) -> list[float]:
+    """On the mono downmix: the mean SDR of both stems, and the mid-range score."""
     stems, rate = song.load()
-    truth = np.array([stems["harmonic"], stems["percussive"] * 10 ** (drum_gain / 20)]).mean(axis=1)
+    truth = np.array([stems["harmonic"], stems["percussive"]]).mean(axis=1)
     result = proxsep.run("hpss", truth.sum(axis=0), rate, params=changes)
-    return float(bss_eval(truth, [result["harmonic"], result["percussive"]]).sdr.mean())
-
-
-def mean_sdrs(songs: list[Song], changes: dict[str, Any]) -> np.ndarray:
-    return np.array([np.mean([sdr(song, gain, changes) for song in songs]) for gain in DRUM_GAINS])
+    sdr = bss_eval(truth, [result["harmonic"], result["percussive"]]).sdr.mean()
+    return [sdr, mid_range(truth[1], result["percussive"], rate)]
 
 
 def main() -> None:
@@ -67,15 +64,11 @@ def main() -> None:
         songs = find_songs(parser.parse_args().songs)
     except proxsep.ProxsepError as error:
         parser.error(str(error))
-    whole = mean_sdrs(songs, {})
-    print("| without | as mixed | loss | drums +9 dB | loss |\n|---|--:|--:|--:|--:|")
-    print(f"| nothing: `hpss` | {whole[0]:.2f} | | {whole[1]:.2f} | |", flush=True)
+    whole = np.mean([scores(song, {}) for song in songs], axis=0)
+    print("| without | SDR lost | mid-range lost |\n|---|--:|--:|")
     for name, changes in WITHOUT.items():
-        scores = mean_sdrs(songs, changes)
-        cells = (
-            f"{part:.2f} | {full - part:.2f}" for part, full in zip(scores, whole, strict=True)
-        )
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+        sdr, middle = whole - np.mean([scores(song, changes) for song in songs], axis=0)
+        print(f"| {name} | {sdr:.2f} | {middle:.2f} |", flush=True)
 
 
 if __name__ == "__main__":

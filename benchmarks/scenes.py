@@ -8,8 +8,8 @@ import numpy as np
 import scipy.signal
 
 import proxsep
+from proxsep.base.units import fast_length
 from proxsep.operators import STFT
-from proxsep.units import fast_length
 
 GALLERY = Path(__file__).parents[1] / "examples" / "gallery"
 

@@ -18,8 +18,8 @@ from threadpoolctl import threadpool_limits
 import proxsep
 from benchmarks.material import RATE, music
 from benchmarks.primal_dual import same_objective
-from benchmarks.whole_process import hour_against_six_minutes, song_against_librosa
-from proxsep.threads import parallel, thread_count, use_threads
+from benchmarks.whole_process import long_files, song_against_librosa, start_up
+from proxsep.base.threads import parallel, thread_count, use_threads
 
 Timed = Callable[[], float]
 
@@ -59,7 +59,7 @@ def bare_fft(frames: np.ndarray) -> float:
 def ratios(audio: np.ndarray, repeats: int, theirs: Timed, ours: Timed) -> None:
     count = proxsep.operators.STFT(audio.shape, length=4096).frames
     frames = np.resize(audio, (count, 4096))
-    specs = ("hpss", "hpss-paper", "hpss-median")
+    specs = ("hpss", "hpss-paper", "hpss-learned", "hpss-median")
     seconds = alternate(
         {
             "librosa": timed(lambda: librosa.effects.hpss(audio)),
@@ -83,7 +83,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Speed and memory, as ratios from one run.")
     parser.add_argument("songs", nargs="?", type=Path, help="default: the demo piece")
     parser.add_argument("--repeats", type=int, default=5)
-    parser.add_argument("--long", action="store_true", help="add 6 and 60 minutes (needs 4 GB)")
+    parser.add_argument(
+        "--long", action="store_true", help="add an hour, and eight channels (needs 4 GB of disk)"
+    )
     options = parser.parse_args()
     stereo = music(options.songs, seconds=240)
     audio = stereo[:, : 30 * RATE].mean(0)
@@ -92,9 +94,10 @@ def main() -> None:
         print(f"30 s of mono, warm, {threads} thread{'s' * (threads > 1)}")
         with use_threads(threads), threadpool_limits(threads):
             ratios(audio, options.repeats, theirs, ours)
+    start_up(stereo)
     song_against_librosa(stereo)
     if options.long:
-        hour_against_six_minutes(stereo)
+        long_files(stereo)
 
 
 if __name__ == "__main__":

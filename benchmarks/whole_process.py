@@ -25,30 +25,49 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
 
 
+def start_up(stereo: np.ndarray, repeats: int = 5) -> None:
+    """The command spares pylops its import of JAX, so the bare imports are spared it too."""
+    print("One second of stereo, whole process")
+    imports = "import os; os.environ['JAX_PYLOPS'] = '0'; import pylops, pyproximal, numba"
+    turns = [[_measure(stereo, 1, script=s)[0] for s in (None, imports)] for _ in range(repeats)]
+    ours, theirs = np.median(turns, axis=0)
+    print(f"  {ours:.2f} s, against {theirs:.2f} s for the imports: {ours - theirs:.2f} s more")
+
+
 def song_against_librosa(stereo: np.ndarray) -> None:
     print("Four minutes of stereo, whole process")
-    ours = _measure("proxsep run hpss", stereo, minutes=4)
-    theirs = _measure("librosa script", stereo, minutes=4, script=_LIBROSA)
-    print(f"  {theirs / ours:.1f} times as fast")
+    _show("hpss", _measure(stereo, 240))
+    _show("librosa", _measure(stereo, 240, script=_LIBROSA))
 
 
-def hour_against_six_minutes(stereo: np.ndarray) -> None:
-    print("Long stereo files, whole process")
-    short, long = (_measure(f"{n} minutes", stereo, minutes=n) for n in (6, 60))
-    print(f"  {long / short:.1f} times as long")
+def long_files(stereo: np.ndarray) -> None:
+    print("Long and wide files, whole process")
+    _show("hpss, 8 channels at 96 kHz, 30 s", _measure(np.tile(stereo, (4, 1)), 30, rate=96000))
+    for spec in ("hpss", "hpss-learned"):
+        _show(f"{spec}, an hour of stereo", _measure(stereo, 3600, spec=spec))
 
 
-def _measure(label: str, stereo: np.ndarray, *, minutes: int, script: str | None = None) -> float:
+def _show(label: str, measured: tuple[float, float]) -> None:
+    print(f"  {label:34}{measured[0]:7.1f} s {measured[1]:6.0f} MB", flush=True)
+
+
+def _measure(
+    audio: np.ndarray,
+    seconds: int,
+    *,
+    rate: int = RATE,
+    spec: str = "hpss",
+    script: str | None = None,
+) -> tuple[float, float]:
+    """The seconds and the megabytes that a command takes, on `audio` repeated to this length."""
     with tempfile.TemporaryDirectory() as folder:
-        song, total = Path(folder, "song.wav"), minutes * 60 * RATE
-        with soundfile.SoundFile(song, "w", RATE, 2, "PCM_16") as file:
-            for first in range(0, total, stereo.shape[1]):
-                file.write(stereo.T[: total - first])
-        command = ["-c", script, song] if script else ["-m", "proxsep", "run", "hpss", song]
+        song, total = Path(folder, "song.wav"), seconds * rate
+        with soundfile.SoundFile(song, "w", rate, len(audio), "PCM_16") as file:
+            for first in range(0, total, audio.shape[1]):
+                file.write(audio.T[: total - first])
+        command = ["-c", script, song] if script else ["-m", "proxsep", "run", spec, song]
         start = time.perf_counter()
         kilobytes = subprocess.check_output(
             [sys.executable, "-c", _PEAK, sys.executable, *map(str, command)], cwd=folder
         )
-        seconds = time.perf_counter() - start
-    print(f"  {label:17}{seconds:7.1f} s {int(kilobytes) * 1024 / 1e6:6.0f} MB")
-    return seconds
+        return time.perf_counter() - start, int(kilobytes) * 1024 / 1e6

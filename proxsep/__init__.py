@@ -4,8 +4,11 @@ Names are imported on first use, so that `proxsep --help` does not wait for the 
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
+from proxsep.base import display as _display
+from proxsep.base import moved as _moved
 from proxsep.errors import (
     AudioError,
     ProxsepError,
@@ -17,8 +20,15 @@ from proxsep.errors import (
 from proxsep.version import __version__
 
 if TYPE_CHECKING:
-    from proxsep.api import run
-    from proxsep.arguments import (
+    from proxsep.audio.demo import demo_piece
+    from proxsep.audio.reading import read_audio
+    from proxsep.base.threads import blockwise
+    from proxsep.operators import Operator
+    from proxsep.plan.explain import explain
+    from proxsep.plan.findings import report_finding
+    from proxsep.priors import Prior, Shrinkage
+    from proxsep.registry import load_plugin, register, register_specs
+    from proxsep.registry.arguments import (
         Array,
         Bins,
         Frames,
@@ -29,32 +39,25 @@ if TYPE_CHECKING:
         Signal,
         Weights,
     )
-    from proxsep.audio.reading import read_audio
-    from proxsep.demo import demo_piece
-    from proxsep.operators import Operator
-    from proxsep.plan.explain import explain
-    from proxsep.plan.findings import report_finding
-    from proxsep.priors import Prior, Shrinkage
-    from proxsep.registry import load_plugin, register, register_specs
-    from proxsep.result import Result
+    from proxsep.running.api import run
+    from proxsep.running.result import Result
     from proxsep.spec.model import Constraint, Term, Variable
     from proxsep.spec.spec import Spec, load_spec
-    from proxsep.threads import blockwise
 
 _LAZY = {
-    "api": "run",
-    "arguments": "Array Bins Frames Hertz Level Positive Seconds Signal Weights",
+    "running.api": "run",
+    "registry.arguments": "Array Bins Frames Hertz Level Positive Seconds Signal Weights",
     "audio.reading": "read_audio",
-    "demo": "demo_piece",
+    "audio.demo": "demo_piece",
     "operators": "Operator",
     "plan.explain": "explain",
     "plan.findings": "report_finding",
     "priors": "Prior Shrinkage",
     "registry": "load_plugin register register_specs",
-    "result": "Result",
+    "running.result": "Result",
     "spec.model": "Constraint Term Variable",
     "spec.spec": "Spec load_spec",
-    "threads": "blockwise",
+    "base.threads": "blockwise",
 }
 _SUBPACKAGES = (
     "estimators",
@@ -75,11 +78,14 @@ __all__ = [
     "register_specs", "report_finding", "run",
 ]  # fmt: skip
 
+sys.meta_path.append(_moved.Forwarder())
+_display.loaders.append(lambda: importlib.import_module("proxsep.report"))
+
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        if name in _SUBPACKAGES:
+        if name in _SUBPACKAGES or name in _moved.MOVED:
             return importlib.import_module(f"proxsep.{name}")
         for module, names in _LAZY.items():
             if name in names.split():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from proxsep.demo import demo_piece
+from proxsep.audio.demo import demo_piece
 from proxsep.errors import UsageError
 
 

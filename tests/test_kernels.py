@@ -5,12 +5,12 @@ import pytest
 import scipy.ndimage
 
 from proxsep import UsageError
+from proxsep.base.threads import blockwise, use_threads
 from proxsep.estimators import sliding_median
 from proxsep.kernels.fft import fft, fft_tables
 from proxsep.kernels.frames import frame_tables, spectra
 from proxsep.operators import STFT
 from proxsep.plan.compiled_stft import CompiledSTFT
-from proxsep.threads import blockwise, use_threads
 from references import noise, relative_error
 
 

@@ -24,8 +24,8 @@ from proxsep.report import comparison as comparing
 from proxsep.report.convergence import convergence_plots
 from proxsep.report.mathematics import typeset
 from proxsep.report.spectrograms import RANGE_DB, frequency_ticks, levels
-from proxsep.result import Convergence
 from proxsep.solver import History
+from proxsep.solver.convergence import Convergence
 
 RATE = 8000
 ODD = "_<b>$x^$ &amp; \"'打楽器 طبل"

@@ -15,8 +15,8 @@ import proxsep
 from clusters import dask_cluster
 from commands import read, record, spawn, write_song
 from proxsep import registry
+from proxsep.base.threads import parallel
 from proxsep.jobs.errand import Errand
-from proxsep.threads import parallel
 
 GAIN = """
 import proxsep

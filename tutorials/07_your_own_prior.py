@@ -77,54 +77,97 @@ display(smooth)
 # ## A prior of your own
 #
 # $\ell_1$ charges every coefficient, however faint, so it strips the quiet hiss from a snare. Let
-# small ones go free: $h(x) = \sum_i \max(|x_i| - w,\, 0)$. The solver needs its value and its prox.
-# An entry within $w$ of zero has no reason to move. A larger one moves inwards by $\tau$, as under
-# $\ell_1$, but stops at $w$, where the cost ends. The phase stays as it is.
+# small ones go free: $h(x) = \sum_i \max(|x_i| - w,\, 0)$. Like $\ell_1$, it sees only the size of
+# each entry, so its prox keeps the phase and shrinks the size. A size below $w$ has no reason to
+# move. A larger one moves inwards by $\tau$, as under $\ell_1$, but stops at $w$, where the cost
+# ends. Those two sentences are the whole prior.
 
 
 # %%
 @proxsep.register("prior", formula=r"\mathrm{dead}(#)")
-class DeadZone(proxsep.Prior):
+class DeadZone(proxsep.Shrinkage):
     """Σ max(|x| − width, 0): small entries are free."""
 
-    convex = supports_complex = True
+    convex = True
 
-    def __init__(self, *, width: proxsep.Positive = 0.1):
+    def __init__(self, shape, *, width: proxsep.Positive = 0.1):
+        super().__init__(shape)
         self.width = width
 
-    def __call__(self, x):
-        return float(np.maximum(np.abs(x) - self.width, 0).sum())
+    def cost(self, size):
+        return max(size - self.width, 0)
 
-    def prox(self, x, tau):
-        size = np.maximum(np.abs(x), self.width)
-        return x * np.maximum(size - tau, self.width) / size
+    def shrink(self, size, tau):
+        return size if size < self.width else max(size - tau, self.width)
 
 
-check_prior(DeadZone(width=0.5), 6)
+check_prior(DeadZone(6, width=0.5), 6)
 
 # %% [markdown]
 # A wrong prox does not crash: the solver quietly minimises something else. So `check_prior` lets a
-# numerical minimiser try to beat your prox on your own value. It said nothing, so we can go on. The
+# numerical minimiser try to beat your prox on your own cost. It said nothing, so we can go on. The
 # decorator has made the class a word of the spec language, with `width` as a checked key.
+#
+# ## A fair comparison
+#
+# Give the new prior a short window and a small λ, and set it against the paper.
 
-# %% tags=["figure"]
-hits = {"prior": {"dead_zone": {"width": 0.05}}, "stft": {"length": "23 ms"}}
-mine = proxsep.Spec(extends="hpss-paper", params={"lam": 0.05}, terms={"sparse_hits": hits})
-specs = {
-    "few frames (the paper)": "hpss-paper",
-    "smooth along frequency": smooth,
-    "dead zone": mine,
-}
-drums = {name: proxsep.run(spec, mixture, rate)["percussive"] for name, spec in specs.items()}
-for name, stem in drums.items():
-    print(f"{name:25}{snr(truth['percussive'], stem):5.1f} dB")
-draw_spectrograms({"true drums": truth["percussive"], **drums}, rate, columns=2)
 
 # %%
+def drums_of(spec, lam):
+    return proxsep.run(spec, mixture, rate, params={"lam": lam})["percussive"]
+
+
+def score(spec, lam):
+    return snr(truth["percussive"], drums_of(spec, lam))
+
+
+paper = proxsep.load_spec("hpss-paper")
+brief = paper.with_params({"terms.sparse_hits.stft.length": "23 ms"})
+mine = brief.with_params({"terms.sparse_hits.prior": {"dead_zone": {"width": 0.05}}})
+print(f"the paper: {score(paper, 0.5):.1f} dB; the dead zone: {score(mine, 0.03):.1f} dB")
+assert score(mine, 0.03) > score(paper, 0.5) + 1
+
+# %% [markdown]
+# A win by more than a decibel? We changed three things at once: the window, the prior and λ. So
+# change one at a time, and let λ run over a range, since priors differ in scale.
+
+# %% tags=["figure"]
+specs = {
+    "few frames (the paper)": paper,
+    "few frames, short window": brief,
+    "ℓ1, short window": brief.with_params({"terms.sparse_hits.prior": "l1"}),
+    "dead zone, short window": mine,
+    "smooth along frequency": smooth,
+}
+weights = [0.003, 0.01, 0.03, 0.1, 0.3, 1]
+curves = {name: np.array([score(spec, lam) for lam in weights]) for name, spec in specs.items()}
+start = score(paper.with_params({"solver.iterations": 0}), 1)
+axis = panels(1, height=3.4)
+for name, curve in curves.items():
+    axis.semilogx(weights, curve, "x--" if name.startswith("dead") else "o-", label=name)
+axis.axhline(start, color="gray", linestyle=":", label="the start: median filtering")
+axis.set(xlabel="λ", ylabel="SNR of the drums (dB)")
+axis.legend()
+plt.show()
+assert np.abs(curves["dead zone, short window"] - curves["ℓ1, short window"]).max() < 0.2
+assert all(abs(curve.max() - start) < 0.2 for curve in curves.values())
+
+# %% [markdown]
+# The dead zone's curve lies on that of $\ell_1$: the free zone is worth nothing here. The whole
+# win came from λ. And at its best λ every prior scores what the start does, because so small a λ
+# hardly moves the stems. On this piece, none of these beliefs improves on median filtering. That is
+# a result too, and only the fair comparison could show it.
+#
+# The priors do differ in *what* they keep. Here is each at λ = 0.1.
+
+# %%
+drums = {name: drums_of(spec, 0.1) for name, spec in specs.items()}
+draw_spectrograms({"true drums": truth["percussive"], **drums}, rate, columns=3)
 show_audio({"true drums": truth["percussive"], **drums}, rate)
 
 # %% [markdown]
-# Your term runs as you wrote it, in NumPy, while the other stays on the compiled kernels:
+# proxsep has compiled your `shrink`, so your term runs on the same kernels as the built-in ones:
 
 # %%
 print(proxsep.explain(mine, rate).partition("Terms")[2].partition("Steps")[0])
@@ -145,37 +188,33 @@ print(proxsep.explain(mine, rate).partition("Terms")[2].partition("Steps")[0])
 #
 # ## Exercises
 #
-# **1.** The elastic net is $\sum_i |x_i| + \frac12 |x_i|^2$. Correct its prox. For $x > 0$, set the
-# derivative of $\tau(u + u^2/2) + (u - x)^2/2$ to zero.
+# **1.** The elastic net is $\sum_i |x_i| + \frac12 |x_i|^2$. Correct its `shrink`: set the
+# derivative of $\tau(u + u^2/2) + (u - \text{size})^2/2$ to zero.
 
 
 # %% tags=["exercise"]
-def check_elastic(formula):
-    class Elastic(proxsep.Prior):
-        convex = supports_complex = True
-        prox = staticmethod(formula)
+def check_elastic(rule):
+    class Elastic(proxsep.Shrinkage):
+        convex = True
+        shrink = rule
 
-        def __call__(self, x):
-            return float(np.sum(np.abs(x) + np.abs(x) ** 2 / 2))
+        def cost(self, size):
+            return size + size**2 / 2
 
     try:
-        check_prior(Elastic(), 6)
+        check_prior(Elastic(6), 6)
         complaint = ""
     except AssertionError as error:
         complaint = str(error)
     mark(not complaint, complaint)
 
 
-def soft(x, threshold):
-    return x * (1 - threshold / np.maximum(np.abs(x), threshold))
-
-
-check_elastic(lambda x, tau: soft(x / (1 + tau), tau))
+check_elastic(lambda self, size, tau: max(size / (1 + tau) - tau, 0))
 
 # %% jupyter={"source_hidden": true} tags=["solution"]
 # Solution
-# u = (x − τ)/(1 + τ): threshold first, and then scale.
-check_elastic(lambda x, tau: soft(x, tau) / (1 + tau))
+# u = (size − τ)/(1 + τ): threshold first, and then scale.
+check_elastic(lambda self, size, tau: max(size - tau, 0) / (1 + tau))
 
 # %% [markdown]
 # **2.** For which `width` does the dead zone give the stems of the built-in `l1`? Comparing with a
@@ -185,7 +224,9 @@ check_elastic(lambda x, tau: soft(x, tau) / (1 + tau))
 # %% tags=["exercise"]
 def check_width(width):
     priors = ({"dead_zone": {"width": width}}, "l1")
-    settings = [{"terms.sparse_hits.prior": p, "solver.iterations": 20} for p in priors]
+    settings = [
+        {"terms.sparse_hits.prior": p, "lam": 0.05, "solver.iterations": 20} for p in priors
+    ]
     gap = distance(*(proxsep.run(mine, mixture, rate, params=s)["percussive"] for s in settings))
     mark(gap < 1e-3, f"They differ by {gap:.1%}. What is h when nothing is free?")
 

@@ -13,8 +13,9 @@ from proxsep_restore.gaps import beginnings, runs_of
 # In seconds.
 _BLOCK = 0.04  # that shares one predictor
 _ORDER = 0.0007  # that the predictor looks back
-_SIDE = 0.003  # before and after a sample, that say how large an error is usual there
+_SIDE = 0.004  # before and after a sample, that say how large an error is usual there
 _ATTACK = 0.01  # before and after a mark, that say whether the level has risen
+_APART = 0.0005  # that lie between two marks, if they count as two clicks
 _HOLD = 0.0001  # for which an error counts, since it may be small in the midst of a click
 
 _FLOOR = 1e-5  # white noise under the predictor, so that an empty band does not rule it
@@ -38,7 +39,8 @@ def outside_clicks(
     """
     marked = np.array([_clicks(x.astype(float), rate, offset, threshold) for x in of])
     advice = "no click was found. A lower threshold finds fainter ones, as in --set threshold=6."
-    proxsep.report_finding("clicks", beginnings(marked), combine="sum", if_none=advice)
+    joined = _held(marked, max(1, round(_APART * rate)))
+    proxsep.report_finding("clicks", beginnings(joined), combine="sum", if_none=advice)
     proxsep.report_finding("replaced", marked, unit="%")
     return ~marked
 

@@ -1,15 +1,20 @@
 """Accepting audio as the arrays and lists that people have."""
 
+import math
+import numbers
 import warnings
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from proxsep.errors import AudioError, ProxsepWarning
+from proxsep.errors import AudioError, ProxsepWarning, UsageError
 
 # Up to this many rows are channels even in a clip with fewer samples than that.
 _USUAL_CHANNELS = 8
 _MOST_CHANNELS = 64  # that recordings commonly have
+
+_SUSPICIOUS_RATE = 400  # below this, kilohertz were probably meant
 
 
 def as_audio(audio: ArrayLike, *, name: str = "audio") -> np.ndarray:
@@ -96,3 +101,16 @@ def _from_pcm(array: np.ndarray, name: str) -> np.ndarray:
     centred = array - full_scale if array.dtype.kind == "u" else array
     scaled = centred.astype(np.float32) / np.float32(full_scale)
     return np.minimum(scaled, 1 - 2.0**-24, out=scaled)  # The top of 32 bits would round to 1.
+
+
+def checked_rate(rate: Any) -> float:
+    if (
+        isinstance(rate, bool)
+        or not isinstance(rate, numbers.Real)
+        or not 0 < float(rate) < math.inf
+    ):
+        raise UsageError(f"the sample rate must be a number of hertz above 0, not {rate!r:.40}.")
+    if float(rate) < _SUSPICIOUS_RATE:
+        message = f"a sample rate of {rate} Hz is very low. It is given in hertz, as in 44100."
+        warnings.warn(message, ProxsepWarning, stacklevel=3)
+    return int(float(rate)) if float(rate).is_integer() else float(rate)

@@ -11,7 +11,7 @@ from proxsep.audio import headers
 from proxsep.audio.mpeg import mpeg_parts, starts_with_frames
 from proxsep.audio.ogg import ogg_links
 from proxsep.audio.sndfile_source import SndfileSource, has_sample
-from proxsep.audio.source import Source, not_audio, truncated, warn_of_partial_frame
+from proxsep.audio.source import OpenFile, not_audio, truncated, warn_of_partial_frame
 from proxsep.audio.wav import repaired_wav
 from proxsep.errors import AudioError
 
@@ -34,7 +34,7 @@ def looks_like_audio(path: Path) -> bool:
         return False
 
 
-def open_source(path: Path) -> Source:
+def open_source(path: Path) -> OpenFile:
     try:
         size = _file_size(path)
         with path.open("rb") as file:
@@ -61,7 +61,7 @@ def _file_size(path: Path) -> int:
     return status.st_size
 
 
-def _choose_decoder(path: Path, file: BinaryIO, size: int) -> Source:
+def _choose_decoder(path: Path, file: BinaryIO, size: int) -> OpenFile:
     start = headers.after_id3_tags(file)
     head = headers.read_at(file, start, 1024)
     kind = headers.identify(head)

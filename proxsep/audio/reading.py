@@ -14,7 +14,7 @@ import soundfile
 
 from proxsep.audio.decoders import open_source
 from proxsep.audio.metadata import Metadata
-from proxsep.audio.source import Source, truncated
+from proxsep.audio.source import OpenFile, truncated
 from proxsep.errors import AudioError, ProxsepWarning
 
 #: Lower-case suffixes to look for in a folder. A file itself is recognised by its content.
@@ -40,7 +40,7 @@ class AudioReader:
         The length of the whole file.
     """
 
-    def __init__(self, path: Path, source: Source, offset: int, samples: int) -> None:
+    def __init__(self, path: Path, source: OpenFile, offset: int, samples: int) -> None:
         self.path = path
         self.rate = source.rate
         self.channels = source.channels
@@ -144,7 +144,7 @@ def read_audio(
         return audio, reader.rate
 
 
-def _excerpt(path: Path, source: Source, start: float, duration: float | None) -> tuple[int, int]:
+def _excerpt(path: Path, source: OpenFile, start: float, duration: float | None) -> tuple[int, int]:
     """The first sample and the length of an excerpt that is given in seconds."""
     length = source.samples / source.rate
     offset = round(min(start, length) * source.rate)

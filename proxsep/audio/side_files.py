@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from proxsep.audio.reading import read_audio
+from proxsep.base.records import Kept
 from proxsep.errors import AudioError, UsageError
-from proxsep.result import Kept
 
 SAVED_VERSION = 1
 

@@ -11,7 +11,7 @@ from proxsep.audio.metadata import Metadata
 from proxsep.errors import AudioError, ProxsepWarning
 
 
-class Source(Protocol):
+class OpenFile(Protocol):
     """A decoder for one file. It holds nothing open between passes."""
 
     rate: int

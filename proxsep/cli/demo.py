@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from proxsep.audio.atomic import atomic_file
+from proxsep.audio.demo import demo_piece
 from proxsep.audio.formats import OutputFormat
 from proxsep.audio.writing import AudioWriter
 from proxsep.cli.inspecting import spec_from
 from proxsep.cli.running import outcome
 from proxsep.cli.terminal import progress_bar, show
-from proxsep.demo import demo_piece
 from proxsep.errors import UsageError
 from proxsep.evaluation.tables import aligned, cell
 from proxsep.evaluation.trials import Scores, score
 from proxsep.jobs.job import REPORT_NAME, Job, run_job
-from proxsep.result import Result
+from proxsep.running.result import Result
 from proxsep.spec.spec import blueprint
 
 _RATE = 44100

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from proxsep import units
+from proxsep.base import units
 from proxsep.errors import UsageError
 
 STANDARD_INPUT = Path("-")

@@ -61,7 +61,9 @@ def show_command(options: Namespace) -> int:
 
 
 def list_command(options: Namespace) -> int:
-    show(reference.as_markdown() if options.markdown else reference.as_text())
+    if options.markdown and options.words:
+        raise UsageError("--markdown writes the whole reference, so it takes no words.")
+    show(reference.as_markdown() if options.markdown else reference.as_text(options.words))
     return 0
 
 

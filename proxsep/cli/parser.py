@@ -103,7 +103,7 @@ def _add_running(commands: Any) -> None:
         "--chunk",
         type=seconds,
         metavar="SECONDS",
-        help="how much to solve at a time; inf for all (default: what keeps memory under 1 GB)",
+        help="how much to solve at a time; inf for all (default: what keeps memory near 500 MB)",
     )
     add_plan_flags(run)
     add_worker_flags(run)
@@ -132,5 +132,7 @@ def _add_inspecting(commands: Any) -> None:
     add_plan_flags(explain)
     show.add_argument("--resolved", action="store_true", help="merge in what it extends")
     listing = add("list", "list the installed specs, priors, operators and estimators")
+    about = "only this kind (specs, priors, operators, estimators), or entries with this word"
+    listing.add_argument("words", nargs="*", metavar="WORD", help=about)
     listing.add_argument("--markdown", action="store_true", help="as a reference page")
     add("schema", "print the JSON Schema of spec files")

@@ -8,9 +8,8 @@ import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from proxsep import arguments
-from proxsep.errors import ProxsepError, ProxsepWarning
-from proxsep.registry import KINDS, Component, components, named_specs
+from proxsep.errors import ProxsepError, ProxsepWarning, UsageError, suggest
+from proxsep.registry import KINDS, Component, arguments, components, named_specs
 from proxsep.spec import limits
 from proxsep.spec.spec import Spec, load_spec
 
@@ -18,15 +17,25 @@ _TYPES = ("Array", "Signal", "Weights", "Frames", "Bins", "Seconds", "Hertz", "L
 _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤", "max_length": "length ≤"}
 
 
-def as_text() -> str:
-    lines = ["Specs"]
-    for name, spec in _specs():
-        lines += _entry(name, _settings(spec), spec.description)
+def as_text(words: Sequence[str] = ()) -> str:
+    """A word that names a kind selects it. Each other word must occur in an entry."""
+    entries = {"spec": [(name, _settings(spec), spec.description) for name, spec in _specs()]}
     for kind in KINDS:
-        lines += ["", f"{kind.title()}s"]
-        for name, component in components(kind).items():
-            lines += _entry(name, ", ".join(_arguments(component)), _with_notes(component))
-    return "\n".join(lines)
+        found = components(kind).items()
+        entries[kind] = [(name, ", ".join(_arguments(c)), _with_notes(c)) for name, c in found]
+    folded = [word.casefold() for word in words]
+    kinds = [kind for kind in entries if {kind, f"{kind}s"} & set(folded)]
+    wanted = [word for word in folded if word.removesuffix("s") not in entries]
+    blocks = []
+    for group in kinds or entries:
+        kept = [e for e in entries[group] if all(w in " ".join(e).casefold() for w in wanted)]
+        lines = [line for entry in kept for line in _entry(*entry)]
+        blocks += ["\n".join([f"{group.title()}s", *lines])] if lines else []
+    if not blocks:
+        names = [name for group in kinds or entries for name, _, _ in entries[group]]
+        advice = suggest(" ".join(wanted), [*names, *entries])
+        raise UsageError(f"nothing that is installed matches '{' '.join(words)}'. {advice}")
+    return "\n\n".join(blocks)
 
 
 def as_markdown() -> str:

@@ -10,6 +10,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from proxsep.audio.formats import OutputFormat
+from proxsep.base.records import Finding
 from proxsep.cli.flags import STANDARD_INPUT, named_files
 from proxsep.cli.inspecting import spec_from
 from proxsep.cli.piped import renamed, saved_standard_input
@@ -23,8 +24,7 @@ from proxsep.jobs.record import Record, read_record
 from proxsep.jobs.saving import saved_files
 from proxsep.jobs.workers import run_tasks
 from proxsep.plan.rewrites import chosen_rewrites
-from proxsep.result import Finding
-from proxsep.separation import Options
+from proxsep.running.separation import Options
 from proxsep.spec.documents import find_spec
 from proxsep.spec.given import check_data, check_inputs
 from proxsep.spec.spec import blueprint

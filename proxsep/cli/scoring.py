@@ -25,7 +25,7 @@ from proxsep.evaluation.trials import (
     timed_data,
 )
 from proxsep.jobs.workers import run_tasks
-from proxsep.result import Result
+from proxsep.running.result import Result
 
 _SONGS_TO_HEAR, _SECONDS_TO_HEAR = 3, 10
 

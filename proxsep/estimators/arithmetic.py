@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from proxsep.arguments import Array, Positive
 from proxsep.errors import UsageError
 from proxsep.operators.base import axis_of
 from proxsep.registry import register
+from proxsep.registry.arguments import Array, Positive
 
 Axis = Literal["time", "bins", "channels"]
 

@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
+from proxsep.base.threads import parallel
 from proxsep.kernels import bands
 from proxsep.kernels.compiling import can_compile
-from proxsep.threads import parallel
 
 _KNEE = 200.0  # hertz; bands are evenly spaced below it, and in equal ratios above
 _STEP = 0.25  # in log(1 + f / knee)

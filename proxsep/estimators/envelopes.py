@@ -6,12 +6,12 @@ from typing import Literal
 import numpy as np
 import scipy.signal
 
-from proxsep.arguments import Seconds, Signal, Weights
+from proxsep.base.threads import blockwise
 from proxsep.estimators.bands import third_octaves
 from proxsep.operators import STFT
 from proxsep.operators.base import check_fits, in_precision_of
 from proxsep.registry import register
-from proxsep.threads import blockwise
+from proxsep.registry.arguments import Seconds, Signal, Weights
 
 _FLOOR = 1e-7  # added to every power: 70 dB below the solver's level, and far above rounding
 _CONTRAST_BANDS = 14  # up to 5 kHz, so that the sample rate does not matter

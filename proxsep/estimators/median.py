@@ -5,10 +5,10 @@ import math
 import numpy as np
 import scipy.ndimage
 
+from proxsep.base.threads import parallel
 from proxsep.errors import UsageError
 from proxsep.kernels import median
 from proxsep.kernels.compiling import can_compile
-from proxsep.threads import parallel
 
 _LONGEST_SWEEP = 512  # the kernel's cost grows with the size, SciPy's with its logarithm
 

@@ -6,12 +6,12 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from proxsep.arguments import Array, Hertz
+from proxsep.base.threads import blockwise
 from proxsep.errors import UsageError
 from proxsep.estimators.arithmetic import common_shape
 from proxsep.operators import STFT
 from proxsep.registry import register
-from proxsep.threads import blockwise
+from proxsep.registry.arguments import Array, Hertz
 
 Decibels = Annotated[float, Field(ge=-120, le=120)]
 

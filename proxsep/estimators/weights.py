@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from proxsep.arguments import Array, Positive
+from proxsep.base.threads import blockwise
 from proxsep.errors import UsageError
 from proxsep.operators import STFT
 from proxsep.registry import register
-from proxsep.threads import blockwise
+from proxsep.registry.arguments import Array, Positive
 
 
 @register("estimator")

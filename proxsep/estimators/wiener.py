@@ -5,11 +5,11 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from proxsep.arguments import Positive, Signal, Weights
+from proxsep.base.threads import blockwise
 from proxsep.operators import STFT
 from proxsep.operators.base import check_fits, in_precision_of
 from proxsep.registry import register
-from proxsep.threads import blockwise
+from proxsep.registry.arguments import Positive, Signal, Weights
 
 
 @register("estimator")

@@ -17,8 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, linalg
 
-from proxsep.api import checked_rate
-from proxsep.audio.arrays import as_audio
+from proxsep.audio.arrays import as_audio, checked_rate
 from proxsep.errors import AudioError
 
 _MID_RANGE = 1000 * 2 ** np.arange(-1.5, 3)  # hertz: the edges of the octaves around 500 to 4000

@@ -10,10 +10,10 @@ from typing import Any
 from proxsep.audio.atomic import atomic_file
 from proxsep.errors import UsageError
 from proxsep.evaluation.trials import Outcome, Trial
-from proxsep.fitting.tensors import tensor_files
 from proxsep.jobs.record import file_digest
 from proxsep.registry import describe_plugins
 from proxsep.spec.spec import blueprint
+from proxsep.spec.tensors import tensor_files
 
 FORMAT, VERSION = "proxsep-scores", 2  # version 1 has no mid-range score
 

@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from proxsep.api import run
 from proxsep.audio.reading import AUDIO_SUFFIXES
 from proxsep.audio.side_files import load_data
 from proxsep.errors import UsageError
 from proxsep.evaluation.metrics import SilenceError, bss_eval, mid_range, snr
 from proxsep.evaluation.songs import Song, find_songs
 from proxsep.evaluation.tasks import task_for
-from proxsep.result import Result
+from proxsep.running.api import run
+from proxsep.running.result import Result
 from proxsep.spec.spec import Spec, blueprint
 
 Signals = dict[str, np.ndarray]

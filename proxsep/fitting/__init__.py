@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from proxsep.errors import ProxsepError
 from proxsep.fitting.forms import differentiable
-from proxsep.fitting.tensors import Tensors
+from proxsep.spec.tensors import Tensors
 
 if TYPE_CHECKING:
     from proxsep.fitting.training import train

@@ -8,7 +8,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from proxsep.api import run
 from proxsep.audio.arrays import as_audio
 from proxsep.errors import AudioError, SolveError, UsageError, suggest
 from proxsep.evaluation.trials import Example
@@ -16,6 +15,7 @@ from proxsep.fitting.losses import LOSSES, Loss
 from proxsep.fitting.operators import Array
 from proxsep.fitting.scope import Prepared
 from proxsep.fitting.unrolled import Positions, Unrolled
+from proxsep.running.api import run
 
 Signals = dict[str, np.ndarray]
 Batch = tuple[Iterable[np.ndarray], Mapping[str, Iterable[Any]]]

@@ -16,8 +16,8 @@ from proxsep.audio.atomic import atomic_file
 from proxsep.errors import UsageError
 from proxsep.evaluation.store import write_text
 from proxsep.evaluation.tables import as_csv
-from proxsep.fitting.tensors import read_arrays
 from proxsep.spec.spec import Spec
+from proxsep.spec.tensors import read_arrays
 
 FORMAT, VERSION = "proxsep-fit", 1
 FILES = ("best.yaml", "curve.csv", "curve.png", "fit.json")

@@ -10,7 +10,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from proxsep.arguments import Amount
 from proxsep.fitting.chains import Chain
 from proxsep.fitting.flow import Flow
 from proxsep.fitting.forms import form_of
@@ -20,6 +19,7 @@ from proxsep.operators.base import Shape
 from proxsep.plan.assemble import assemble
 from proxsep.plan.chains import Chain as LiteralChain
 from proxsep.plan.scope import Scope
+from proxsep.registry.arguments import Amount
 from proxsep.solver import Problem
 from proxsep.solver.norms import norm_bound
 from proxsep.spec.calls import THROUGH, Call, Value

@@ -9,12 +9,12 @@ from typing import Annotated, Any, Literal, Union
 
 import numpy as np
 
-from proxsep.arguments import Amount, Hertz, Level, Seconds, Weights
-from proxsep.fitting.tensors import Tensors
+from proxsep.registry.arguments import Amount, Hertz, Level, Seconds, Weights
 from proxsep.spec.blueprint import Blueprint
 from proxsep.spec.calls import Value
 from proxsep.spec.drafts import TermDraft
 from proxsep.spec.places import KeyPath
+from proxsep.spec.tensors import Tensors
 
 Unit = Literal["", "s", "Hz", "tensors"]
 

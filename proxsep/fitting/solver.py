@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from proxsep.fitting.operators import Array
 from proxsep.fitting.scope import TracedScope
 from proxsep.fitting.steps import Schedule, Steps, choose_steps
-from proxsep.fitting.terms import Term, Variables, read_term
+from proxsep.fitting.terms import TracedTerm, Variables, read_term
 from proxsep.priors import SumTo
 
 # The backward pass needs what each iteration has computed. Beyond this many, only the state
@@ -31,7 +31,7 @@ def solve_rounds(scope: TracedScope, schedule: Schedule | None) -> tuple[TracedS
         return scope, 0.0
     is_long = settings.rounds * settings.iterations > _MOST_KEPT
 
-    def read_terms(scope: TracedScope) -> dict[str, Term]:
+    def read_terms(scope: TracedScope) -> dict[str, TracedTerm]:
         return {name: read_term(scope, name, draft) for name, draft in blueprint.terms.items()}
 
     def one_round(state: State, turn: tuple[Array, Schedule | None]) -> tuple[State, Array]:
@@ -78,7 +78,7 @@ def _repeat(
     return block(state, jnp.arange(whole, count))[0] if whole < count else state
 
 
-def _iterate(terms: Mapping[str, Term], steps: Steps, state: State) -> State:
+def _iterate(terms: Mapping[str, TracedTerm], steps: Steps, state: State) -> State:
     """One iteration, as at the top of `proxsep.solver.updates`."""
     x, pull = state.x, jax.tree.map(jnp.zeros_like, state.x)
     for name, term in terms.items():
@@ -100,7 +100,7 @@ def _iterate(terms: Mapping[str, Term], steps: Steps, state: State) -> State:
     return State(relaxed, new, duals)
 
 
-def _ascend(term: Term, y: Array, image: Array, step: Array, relaxation: Array) -> Array:
+def _ascend(term: TracedTerm, y: Array, image: Array, step: Array, relaxation: Array) -> Array:
     # The backward pass computes this again, which is quicker than fetching it from memory.
     @functools.partial(jax.checkpoint, prevent_cse=False)
     def update(y: Array, z: Array) -> Array:

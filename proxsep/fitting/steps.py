@@ -9,8 +9,8 @@ import numpy as np
 from proxsep.fitting.flow import STEP_KEYS
 from proxsep.fitting.operators import Array
 from proxsep.fitting.scope import TracedScope
-from proxsep.fitting.terms import Term
-from proxsep.result import Convergence
+from proxsep.fitting.terms import TracedTerm
+from proxsep.solver.convergence import Convergence
 
 
 class Steps(NamedTuple):
@@ -55,7 +55,7 @@ class Schedule(NamedTuple):
 
 
 def choose_steps(
-    scope: TracedScope, terms: Mapping[str, Term], rounds_done: Array
+    scope: TracedScope, terms: Mapping[str, TracedTerm], rounds_done: Array
 ) -> tuple[Steps, Array]:
     """The rule of `proxsep.solver.steps`, since the automatic steps move with the fitted values.
 

@@ -16,7 +16,7 @@ Variables = dict[str, Array]
 
 
 @dataclass
-class Term:
+class TracedTerm:
     """weight · prior(last(through(Σ parts − minus) − target − rival)). No prior means "is zero"."""
 
     parts: list[tuple[str, Chain]]
@@ -82,7 +82,7 @@ class Term:
         return y * (turn.conj() if back else turn)
 
 
-def read_term(scope: TracedScope, name: str, draft: TermDraft) -> Term:
+def read_term(scope: TracedScope, name: str, draft: TermDraft) -> TracedTerm:
     parts = []
     for part, path in zip(draft.parts, factor_paths(scope.blueprint, draft), strict=True):
         chain = scope.chain(Chain.on(scope.variable(part.of)), part.through)
@@ -102,4 +102,6 @@ def read_term(scope: TracedScope, name: str, draft: TermDraft) -> Term:
         scope.number((*draft.path, key), getattr(draft, key)) for key in ("weight", "dual_step")
     )
     use = scope.literal.terms[name].use
-    return Term(parts, minus, through, target, draft.rival, last, prior, weight, dual_step, use)
+    return TracedTerm(
+        parts, minus, through, target, draft.rival, last, prior, weight, dual_step, use
+    )

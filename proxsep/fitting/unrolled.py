@@ -10,8 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from proxsep.api import checked_rate
-from proxsep.audio.arrays import as_audio
+from proxsep.audio.arrays import as_audio, checked_rate
 from proxsep.audio.chunks import ArraySource
 from proxsep.errors import ProxsepWarning
 from proxsep.fitting import estimators as estimators
@@ -28,7 +27,7 @@ from proxsep.plan.assemble import assemble
 from proxsep.plan.rewrites import chosen_rewrites
 from proxsep.plan.rounds import solve_rounds, step_rule
 from proxsep.plan.scope import Scope, Setting
-from proxsep.separation import _gain
+from proxsep.running.separation import _gain
 from proxsep.spec.blueprint import Blueprint
 from proxsep.spec.calls import Value
 from proxsep.spec.given import check_inputs, given_data

@@ -8,10 +8,10 @@ from functools import lru_cache
 from typing import Any
 
 from proxsep import registry
+from proxsep.base.threads import limit_libraries, use_threads
 from proxsep.errors import ProxsepError
 from proxsep.jobs.overhearing import Reply, overhear
-from proxsep.plugin_code import PluginFile
-from proxsep.threads import limit_libraries, use_threads
+from proxsep.registry.plugin_code import PluginFile
 from proxsep.version import __version__
 
 _WAY_OUT = "Install the same there, and restart the workers."

@@ -14,7 +14,6 @@ from proxsep.audio.formats import OutputFormat
 from proxsep.audio.metadata import Metadata
 from proxsep.audio.reading import AudioReader, open_audio, read_audio
 from proxsep.errors import AudioError, ProxsepWarning, UsageError
-from proxsep.fitting.tensors import tensor_files
 from proxsep.jobs import record as records
 from proxsep.jobs.names import folded
 from proxsep.jobs.record import RECORD_NAME, Record
@@ -22,10 +21,11 @@ from proxsep.jobs.saving import saving
 from proxsep.jobs.stems import Stems
 from proxsep.kernels.compiling import can_compile
 from proxsep.registry import describe_plugins
-from proxsep.result import Result
-from proxsep.separation import Options, Separation
+from proxsep.running.result import Result
+from proxsep.running.separation import Options, Separation
 from proxsep.spec.blueprint import Blueprint
 from proxsep.spec.spec import Spec
+from proxsep.spec.tensors import tensor_files
 
 REPORT_NAME = "report.html"
 _RECORDED_POINTS = 30  # of the objective, in a report; each costs several fast iterations

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from proxsep.errors import UsageError
-from proxsep.result import Convergence
+from proxsep.solver.convergence import Convergence
 from proxsep.spec.documents import RUN_RECORD
 from proxsep.spec.parsing import decode
 from proxsep.version import __version__

@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from typing import Any, TypeVar
 
+from proxsep.base.threads import limit_libraries, thread_count
 from proxsep.errors import ProxsepError, ProxsepWarning, UsageError
 from proxsep.jobs.errand import Errand
 from proxsep.jobs.overhearing import Reply, attempt, overhear
-from proxsep.threads import limit_libraries, thread_count
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")

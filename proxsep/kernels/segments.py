@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from proxsep.base.threads import parallel
 from proxsep.kernels.frames import spectra
-from proxsep.threads import parallel
 
 _FRAMES_PER_SEGMENT = 48
 _LEAST_WORK = 3 * 65536  # samples of all its frames, that make a run worth a call

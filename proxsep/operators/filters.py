@@ -8,11 +8,11 @@ import scipy.fft
 import scipy.signal
 from numpy.typing import DTypeLike
 
-from proxsep.arguments import Array, Hertz
 from proxsep.errors import UsageError
 from proxsep.operators.base import Shape, in_precision_of, time_axis
 from proxsep.operators.borrowed import Borrowed
 from proxsep.registry import register
+from proxsep.registry.arguments import Array, Hertz
 
 _STOP_BAND = 80  # dB down
 _TRANSITION = 0.1  # of the cutoff

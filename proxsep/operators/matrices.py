@@ -9,11 +9,11 @@ import scipy.sparse
 from numpy.typing import DTypeLike
 from pydantic import Field
 
-from proxsep.arguments import Array, Hertz
 from proxsep.errors import UsageError
 from proxsep.operators.base import Operator, Shape, axis_of, in_precision_of
 from proxsep.operators.stft import STFT
 from proxsep.registry import register
+from proxsep.registry.arguments import Array, Hertz
 
 _SPARSE = 0.1  # the share of entries below which only those that are not zero are stored
 

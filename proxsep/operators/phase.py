@@ -6,12 +6,12 @@ from typing import Literal
 import numpy as np
 from numpy.typing import DTypeLike
 
-from proxsep.arguments import Frames, Signal
+from proxsep.base.threads import blockwise, parallel
 from proxsep.errors import UsageError
 from proxsep.operators.base import Operator, Shape, check_fits, in_precision_of
 from proxsep.operators.stft import STFT, check_signal
 from proxsep.registry import register
-from proxsep.threads import blockwise, parallel
+from proxsep.registry.arguments import Frames, Signal
 
 
 def instantaneous_frequency(stft: STFT, signal: np.ndarray) -> np.ndarray:

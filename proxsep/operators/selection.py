@@ -6,10 +6,10 @@ import numpy as np
 import pylops
 from numpy.typing import DTypeLike
 
-from proxsep.arguments import Array
 from proxsep.operators.base import Shape, check_fits
 from proxsep.operators.borrowed import Borrowed
 from proxsep.registry import register
+from proxsep.registry.arguments import Array
 
 
 @register("operator", formula=r"S\,#")

@@ -12,10 +12,10 @@ import scipy.signal
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import DTypeLike
 
+from proxsep.base.threads import blockwise, thread_count
 from proxsep.errors import UsageError, suggest
 from proxsep.operators.base import Operator, Shape, as_shape, floats, in_precision_of
 from proxsep.registry import register
-from proxsep.threads import blockwise, thread_count
 
 Window = str | Sequence[str | float] | np.ndarray
 

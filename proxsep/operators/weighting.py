@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
-from proxsep.arguments import Weights
 from proxsep.operators.base import Operator, Shape, as_shape, check_fits, in_precision_of
 from proxsep.registry import register
+from proxsep.registry.arguments import Weights
 
 
 class Weighting(Operator):

@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from proxsep.audio.chunks import Chunking
+from proxsep.base.records import Finding
 from proxsep.errors import ProxsepWarning
 from proxsep.plan.findings import Findings, Report
 from proxsep.plan.rounds import LastRound
-from proxsep.proof import Proof
-from proxsep.result import Convergence, Finding
+from proxsep.solver.convergence import Convergence
+from proxsep.solver.proof import Proof
 
 _NEXT_TO_NOTHING = 1e-3  # the largest change of a sample, relative to the input's peak
 

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
+from proxsep.base.threads import parallel
 from proxsep.operators.filters import Convolution
-from proxsep.threads import parallel
 
 _SHORTEST, _BATCH = (
     4096,

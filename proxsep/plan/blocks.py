@@ -6,11 +6,11 @@ from typing import TypeVar
 
 import numpy as np
 
+from proxsep.base.threads import parallel
 from proxsep.kernels import entries
 from proxsep.kernels.frames import spectra
 from proxsep.plan.stages import Stages, as_floats
 from proxsep.priors import Shrinkage
-from proxsep.threads import parallel
 
 Answer = TypeVar("Answer")
 

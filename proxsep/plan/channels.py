@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from proxsep.plan.findings import Report
-from proxsep.plugin_code import package_of
 from proxsep.registry import shipped_packages
+from proxsep.registry.plugin_code import package_of
 from proxsep.spec.blueprint import Blueprint
 from proxsep.spec.calls import THROUGH, Call, Value
 from proxsep.spec.parameters import leaves

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from proxsep.api import checked_rate
+from proxsep.audio.arrays import checked_rate
 from proxsep.errors import SpecError
 from proxsep.operators import STFT
 from proxsep.operators.base import as_shape

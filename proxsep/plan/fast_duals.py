@@ -6,6 +6,7 @@ import math
 import numpy as np
 import scipy.fft
 
+from proxsep.base.threads import blockwise
 from proxsep.kernels import entries, frame_norm, neighbours, spectral
 from proxsep.kernels.segments import Segments
 from proxsep.operators import STFT
@@ -18,7 +19,6 @@ from proxsep.plan.stages import Stages, as_floats, whole_rows
 from proxsep.solver import Term
 from proxsep.solver.problem import Vectors
 from proxsep.solver.updates import Dual
-from proxsep.threads import blockwise
 
 _DIFFERENCES = {None: spectral.NO_DIFFERENCE, -2: spectral.ALONG_TIME, -1: spectral.ALONG_FREQUENCY}
 

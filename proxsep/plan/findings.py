@@ -10,8 +10,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from proxsep.base.records import Finding
 from proxsep.errors import UsageError
-from proxsep.result import Finding
 
 Combine = Literal["mean", "sum", "max"]
 

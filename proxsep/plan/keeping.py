@@ -5,12 +5,12 @@ from collections.abc import Callable, Collection, Iterator
 
 import numpy as np
 
+from proxsep.base.records import Kept
 from proxsep.errors import ProxsepWarning, UsageError, suggest
 from proxsep.operators import STFT
 from proxsep.operators.matrices import mel
 from proxsep.plan.rounds import LastRound
 from proxsep.plan.scope import Scope
-from proxsep.result import Kept
 from proxsep.solver.multipliers import in_double, multipliers
 from proxsep.spec.blueprint import Blueprint
 from proxsep.spec.calls import Call, Value, uses_stft

@@ -11,12 +11,12 @@ from proxsep.plan.caveats import unmet_constraints, warn_of_priors
 from proxsep.plan.rewrites import Plan
 from proxsep.plan.scope import Scope
 from proxsep.priors import SumTo
-from proxsep.proof import Certificate
-from proxsep.result import Convergence
 from proxsep.solver import Problem, Solution
 from proxsep.solver.certificate import certify
 from proxsep.solver.condat_vu import minimise
+from proxsep.solver.convergence import Convergence
 from proxsep.solver.multipliers import Duals
+from proxsep.solver.proof import Certificate
 from proxsep.solver.steps import StepError, StepRule, Steps
 from proxsep.solver.stopping import Callback, Goal
 from proxsep.spec.dependencies import nodes

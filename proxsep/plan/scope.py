@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from proxsep.arguments import Amount, check_weights
 from proxsep.errors import ProxsepError, SolveError, SpecError, UsageError
 from proxsep.operators import STFT
 from proxsep.operators.base import check_fits, in_precision_of
@@ -16,6 +15,7 @@ from proxsep.plan.block_convolution import BlockConvolution
 from proxsep.plan.chains import Chain
 from proxsep.plan.compiled_stft import CompiledSTFT
 from proxsep.plan.sharing import Analyses, Sharing
+from proxsep.registry.arguments import Amount, check_weights
 from proxsep.spec import limits
 from proxsep.spec.blueprint import Blueprint
 from proxsep.spec.calls import THROUGH, Call, Value

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from proxsep.plugin_code import package_of
 from proxsep.registry import shipped_packages
+from proxsep.registry.plugin_code import package_of
 from proxsep.spec.calls import Call, Value, uses_stft
 from proxsep.spec.framing import frame_settings
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from proxsep.base.threads import blockwise
 from proxsep.kernels.shrinking import ABSENT, FIXED, Stage
 from proxsep.plan.compiled_stft import dense
 from proxsep.plan.matching import is_linear
 from proxsep.priors import Shrinkage
 from proxsep.priors.shrinkage import compiled, numbers_of
-from proxsep.threads import blockwise
 
 NO_STAGE = Stage(ABSENT, np.zeros((1, 1, 1), np.float32), 1.0, 1.0, np.zeros(1))
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from proxsep.arguments import Positive, Weights
 from proxsep.operators.base import Shape, in_precision_of
 from proxsep.priors.shrinkage import Shrinkage
 from proxsep.registry import register
+from proxsep.registry.arguments import Positive, Weights
 
 
 @register("prior", "l1", formula=r"\|#\|_1")

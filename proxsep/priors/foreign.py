@@ -8,9 +8,9 @@ import numpy as np
 import pyproximal
 from pydantic import Field
 
-from proxsep.arguments import Array
 from proxsep.errors import UsageError, suggest
 from proxsep.registry import Component
+from proxsep.registry.arguments import Array
 
 PREFIX = "pyproximal."
 _INNER_ITERATIONS = 100_000

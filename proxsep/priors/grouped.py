@@ -5,13 +5,13 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from proxsep.arguments import Bins, Frames, Weights
 from proxsep.operators.base import Shape
 from proxsep.priors.base import Prior
 from proxsep.priors.entrywise import L1
 from proxsep.priors.groups import Group, Groups
 from proxsep.priors.shrinkage import Shrinkage
 from proxsep.registry import register
+from proxsep.registry.arguments import Bins, Frames, Weights
 
 
 @register("prior", "l21", formula=r"\|#\|_{2,1}")

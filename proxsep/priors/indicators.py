@@ -5,11 +5,11 @@ import math
 import numpy as np
 import pyproximal
 
-from proxsep.arguments import Array, Weights, check_weights
 from proxsep.errors import UsageError
 from proxsep.operators.base import Shape, as_shape, check_fits, in_precision_of
 from proxsep.priors.base import Prior
 from proxsep.registry import register
+from proxsep.registry.arguments import Array, Weights, check_weights
 
 Bounds = tuple[np.ndarray | float, np.ndarray | float]
 """What `_bounds` gives, for a set that on real numbers is a box. The fast plan compiles those."""

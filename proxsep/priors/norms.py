@@ -3,12 +3,12 @@
 import numpy as np
 import pyproximal
 
-from proxsep.arguments import Weights, check_weights
 from proxsep.errors import UsageError
 from proxsep.operators.base import Shape, as_shape, in_precision_of
 from proxsep.priors.base import Prior
 from proxsep.priors.singular import shrink_singular_values
 from proxsep.registry import register
+from proxsep.registry.arguments import Weights, check_weights
 
 
 @register("prior", "l2", formula=r"\|#\|_2")

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from proxsep.arguments import Bins, Frames, Weights
 from proxsep.errors import UsageError
 from proxsep.operators.base import Operator, Shape, check_fits
 from proxsep.priors.base import Prior
 from proxsep.priors.grouped import L21
 from proxsep.registry import register
+from proxsep.registry.arguments import Bins, Frames, Weights
 
 _LARGEST = 64  # entries in a neighbourhood; the dual variable is that many spectrograms
 

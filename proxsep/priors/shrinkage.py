@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from proxsep.arguments import Bins, Frames, Weights, check_weights
 from proxsep.errors import UsageError
 from proxsep.kernels import rules
 from proxsep.kernels.compiling import can_compile
 from proxsep.operators.base import Shape, as_shape, check_fits, in_precision_of
 from proxsep.priors.base import Prior
 from proxsep.priors.groups import Group, Groups
+from proxsep.registry.arguments import Bins, Frames, Weights, check_weights
 
 
 class Shrinkage(Prior):

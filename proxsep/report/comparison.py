@@ -10,7 +10,7 @@ from proxsep.report.mathematics import headline, objective, source
 from proxsep.report.player import Group, player
 from proxsep.report.scores import Table, score_key, tables_by_stem
 from proxsep.report.sound import fits_lossless
-from proxsep.result import Result
+from proxsep.running.result import Result
 
 # These bound the page, whatever the number of songs and specs.
 _MOST_SONGS = 200

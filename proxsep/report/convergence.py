@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from proxsep.report.markup import Html, image, join, note, tag
-from proxsep.result import Convergence
+from proxsep.solver.convergence import Convergence
 
 # These read on both light and dark backgrounds.
 _INK = "#7d828c"

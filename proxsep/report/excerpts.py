@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 from proxsep.errors import UsageError
-from proxsep.proof import Proof
-from proxsep.result import Result
+from proxsep.running.result import Result
+from proxsep.solver.proof import Proof
 
 MAX_SECONDS = 30.0
 

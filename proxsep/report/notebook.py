@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from proxsep.api import checked_rate
-from proxsep.audio.arrays import as_audio
+from proxsep.audio.arrays import as_audio, checked_rate
+from proxsep.base import display
 from proxsep.errors import UsageError
 from proxsep.report.convergence import convergence_plots
 from proxsep.report.excerpts import MAX_SECONDS, describe_excerpt, middle
@@ -15,16 +15,18 @@ from proxsep.report.markup import fragment, note, tag
 from proxsep.report.mathematics import headline, objective, source
 from proxsep.report.player import Group, player
 from proxsep.report.single import findings, result_player
-from proxsep.result import Result
+from proxsep.running.result import Result
 from proxsep.spec.spec import Spec
 
 
+@display.html.register
 def spec_html(spec: Spec) -> str:
     """A spec as its formula, with its YAML folded away."""
     folded = tag("details", tag("summary", "YAML"), source(spec))
     return fragment(headline(spec), objective(spec), folded, plays=False)
 
 
+@display.html.register
 def result_html(result: Result) -> str:
     """A result as a player, spectrograms and convergence plots."""
     return fragment(result_player(result), findings(result), convergence_plots(result.convergence))

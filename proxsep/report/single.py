@@ -8,7 +8,7 @@ from proxsep.report.markup import Html, join, note, page, section, tag
 from proxsep.report.mathematics import headline, objective, source
 from proxsep.report.player import Group, player
 from proxsep.report.scores import Table, score_key, score_table
-from proxsep.result import Result
+from proxsep.running.result import Result
 
 
 def report_html(

@@ -15,9 +15,9 @@ import numpy as np
 
 from proxsep.priors.conjugates import Conjugate, conjugate_of
 from proxsep.priors.foreign import is_non_negative, traits
-from proxsep.proof import Certificate
 from proxsep.solver.multipliers import Duals, in_double, multipliers, subgradient_pair
 from proxsep.solver.problem import Problem, Term, Vectors, energy, inner
+from proxsep.solver.proof import Certificate
 from proxsep.solver.repair import Repair
 from proxsep.solver.steps import Steps
 

@@ -13,12 +13,12 @@ from dataclasses import replace
 import numpy as np
 
 from proxsep.errors import ProxsepWarning, UsageError
-from proxsep.proof import Certificate, Proof
 from proxsep.solver.balance import Balance
 from proxsep.solver.blame import naming, not_finite
 from proxsep.solver.certificate import certify
 from proxsep.solver.multipliers import Duals, inexact_terms
 from proxsep.solver.problem import Problem, Vectors, like
+from proxsep.solver.proof import Certificate, Proof
 from proxsep.solver.solution import History, Solution
 from proxsep.solver.steps import StepRule
 from proxsep.solver.stopping import Callback, Goal, Watch

@@ -195,27 +195,39 @@ class Problem:
                 raise UsageError(
                     f"{name}: no variable '{variable}'. {suggest(variable, self.start)}"
                 )
-        size = sum(self.start[variable].size for variable in of)
-        takes = size if term.operator is None else term.operator.shape[1]
-        gives = size if term.operator is None else term.operator.shape[0]
         offset, target = (x if x is None else np.asarray(x) for x in (term.offset, term.target))
-        is_tight = term.operator is None or getattr(term.operator, "frame_bound", None)
-        faults = {
-            "it lists a variable twice": len(set(of)) < len(of),
-            f"its operator takes {takes} entries, but its variables have {size}": takes != size,
-            f"its offset needs {size} entries": offset is not None and offset.size != size,
-            f"its target needs {gives} entries": target is not None and target.size != gives,
-            "its weight must be finite and 0 or more": not 0 <= term.weight < math.inf,
-            "use must be 'dual', 'gradient' or 'prox'": term.use
-            not in ("dual", "gradient", "prox"),
-            "a term used by its prox can have no operator without a frame_bound": term.use == "prox"
-            and not is_tight,
-            "only a dual term has a dual step": term.use != "dual" and term.dual_step is not None,
-        }
-        for fault, found in faults.items():
-            if found:
-                raise UsageError(f"{name}: {fault}.")
-        return replace(term, of=of, weight=float(term.weight), offset=offset, target=target)
+        term = replace(term, of=of, offset=offset, target=target)
+        size = sum(self.start[variable].size for variable in of)
+        if fault := _wrong_size(term, size) or _wrong_setting(term):
+            raise UsageError(f"{name}: {fault}.")
+        return replace(term, weight=float(term.weight))
+
+
+def _wrong_size(term: Term, size: int) -> str | None:
+    """`size` is that of the term's variables together."""
+    gives, takes = (size, size) if term.operator is None else term.operator.shape
+    if len(set(term.of)) < len(term.of):
+        return "it lists a variable twice"
+    if takes != size:
+        return f"its operator takes {takes} entries, but its variables have {size}"
+    if term.offset is not None and term.offset.size != size:
+        return f"its offset needs {size} entries"
+    if term.target is not None and term.target.size != gives:
+        return f"its target needs {gives} entries"
+    return None
+
+
+def _wrong_setting(term: Term) -> str | None:
+    is_tight = term.operator is None or getattr(term.operator, "frame_bound", None)
+    if not 0 <= term.weight < math.inf:
+        return "its weight must be finite and 0 or more"
+    if term.use not in ("dual", "gradient", "prox"):
+        return "use must be 'dual', 'gradient' or 'prox'"
+    if term.use == "prox" and not is_tight:
+        return "a term used by its prox can have no operator without a frame_bound"
+    if term.use != "dual" and term.dual_step is not None:
+        return "only a dual term has a dual step"
+    return None
 
 
 def _start(name: str, given: np.ndarray) -> np.ndarray:

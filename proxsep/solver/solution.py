@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from proxsep.proof import Certified, Proof
 from proxsep.solver.balance import Progress
+from proxsep.solver.proof import Certified, Proof
 from proxsep.solver.steps import Steps
 
 Stopped = Literal["iterations", "tolerance", "gap", "inexact", "callback"]

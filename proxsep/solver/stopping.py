@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from proxsep.errors import UsageError
-from proxsep.proof import Certificate
 from proxsep.solver.problem import Problem, Vectors
+from proxsep.solver.proof import Certificate
 from proxsep.solver.solution import History, Iterate, Stopped
 from proxsep.solver.steps import Steps
 

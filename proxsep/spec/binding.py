@@ -7,9 +7,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from proxsep.arguments import Source, source
 from proxsep.errors import UsageError
 from proxsep.registry import Component, Kind
+from proxsep.registry.arguments import Source, source
 from proxsep.spec import limits
 from proxsep.spec.calls import THROUGH, Call, Value, make_call, uses_stft
 from proxsep.spec.complaints import readable

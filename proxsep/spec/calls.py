@@ -10,10 +10,10 @@ import pyproximal
 import scipy.sparse.linalg
 from pydantic import ValidationError
 
-from proxsep.arguments import Amount
 from proxsep.errors import UsageError, suggest
 from proxsep.priors import PlugAndPlay, foreign
 from proxsep.registry import KINDS, Component, Kind, components
+from proxsep.registry.arguments import Amount
 from proxsep.spec.complaints import readable
 from proxsep.spec.framing import Framings
 from proxsep.spec.model import Framing, no_truth_as_number

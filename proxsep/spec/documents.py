@@ -9,7 +9,7 @@ from typing import Any
 from proxsep.errors import ProxsepWarning, SpecError, suggest
 from proxsep.registry import named_specs
 from proxsep.spec import limits
-from proxsep.spec.model import Framing, Solver, SpecFields, Term, Variable
+from proxsep.spec.merging import merged_over, replaces
 from proxsep.spec.parameters import leaves, parameter_uses
 from proxsep.spec.parsing import decode, parse
 from proxsep.spec.places import KeyPath, Places
@@ -93,8 +93,8 @@ def extend(child: Document, folder: Path = Path(), chain: tuple[Path, ...] = ())
     data = dict(child.data)
     parent = _parent(data.pop("extends", None), child.places, folder, chain)
     own = data.get("params")
-    merged = _merge(parent.data, data, (), child.places)
-    kept = {k: line for k, line in parent.places.lines.items() if not _sets(data, k)}
+    merged = merged_over(parent.data, data, child.places)
+    kept = {k: line for k, line in parent.places.lines.items() if not replaces(data, k)}
     unwritten = {} if child.places.lines else {path: "" for path, _ in leaves(data) if path}
     places = Places(kept | unwritten | child.places.lines)
     params, used = merged.get("params"), set(parameter_uses(merged).values())
@@ -140,70 +140,3 @@ def _parent(name: Any, places: Places, folder: Path, chain: tuple[Path, ...]) ->
     if len(chain) > limits.EXTENDS:
         raise places.error(("extends",), f"more than {limits.EXTENDS} specs extend one another.")
     return read_document(path, chain)
-
-
-def merges(path: KeyPath) -> bool:
-    """Whether the mapping at `path` is merged key by key. Any other is replaced whole."""
-    by_key = len(path) == 2 and path[0] in ("terms", "variables", "estimates")
-    return len(path) < 2 or by_key or (len(path) == 3 and path[2] == "stft")
-
-
-def _merge(base: dict[str, Any], changes: dict[str, Any], path: KeyPath, places: Places) -> Any:
-    merged = dict(base)
-    if path[-1:] == ("stft",) and any(changes.get(k) is not None for k in ("hop", "overlap")):
-        merged = {key: value for key, value in base.items() if key not in ("hop", "overlap")}
-    elif len(path) == 2 and path[0] == "terms" and any(map(changes.get, ("of", "sum"))):
-        merged = {key: value for key, value in base.items() if key not in ("of", "sum")}
-    elif len(path) == 2 and path[0] == "estimates" and changes.keys() - {"stft"}:
-        merged = {key: value for key, value in base.items() if key == "stft"}
-    for key, value in changes.items():
-        if value is None and _can_drop(path, key):
-            named = len(path) == 1 and path[0] not in ("stft", "solver")
-            if named and key not in base:
-                message = f"it is empty, and there is no '{key}' to drop. {suggest(key, base)}"
-                raise places.error((*path, key), message)
-            if key in base and key != "description" and (*path, key) in places.blank:
-                message = (
-                    "it is empty. Remove it to keep what it inherits, or write null to drop that."
-                )
-                raise places.error((*path, key), message)
-            merged.pop(key, None)
-        elif isinstance(value, dict) and merges((*path, key)):
-            old = base.get(key)
-            whole = "prior" in value and ("of" in value or "sum" in value)
-            if path == ("terms",) and base and old is None and not whole:
-                message = f"no such term; a new one needs 'of' and 'prior'. {suggest(key, base)}"
-                raise places.error((*path, key), message)
-            merged[key] = _merge(old if isinstance(old, dict) else {}, value, (*path, key), places)
-        else:
-            merged[key] = value
-    return merged
-
-
-def _can_drop(path: KeyPath, key: str) -> bool:
-    """Whether `null` removes this key. An unknown key stays, so that the model refuses it."""
-    match path:
-        case ():
-            return key in SpecFields.model_fields
-        case ("solver",):
-            return key in Solver.model_fields
-        case ("stft",) | (_, _, "stft"):
-            return key in Framing.model_fields
-        case ("terms", _):
-            return key in Term.model_fields
-        case ("variables", _):
-            return key in Variable.model_fields
-        case ("estimates", _):
-            return key == "stft"
-    return path != ("params",)
-
-
-def _sets(changes: Any, path: KeyPath) -> bool:
-    """Whether `changes` replaces what was at `path`."""
-    for depth, key in enumerate(path, 1):
-        if key not in changes:
-            return False
-        changes = changes[key]
-        if not isinstance(changes, dict) or not merges(path[:depth]):
-            return True
-    return False

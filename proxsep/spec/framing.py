@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from proxsep import units
+from proxsep.base import units
 from proxsep.errors import UsageError
 from proxsep.operators.stft import tight_window
 from proxsep.spec import limits

@@ -15,16 +15,19 @@ def refuse_idle_overrides(document: Document, blueprint: Blueprint) -> None:
     """Only the last layer is held to this: what it inherits may well have lost its use."""
     idle = dict(_idle(blueprint)) if document.overrides else {}
     uses = parameter_uses(document.data) if idle else {}
-
-    def reason(path: KeyPath) -> str | None:
-        return next((idle[path[:n]] for n in range(len(path) + 1) if path[:n] in idle), None)
-
-    parameters = {name: reason(path) for path, name in uses.items()}
-    parameters |= {name: None for path, name in uses.items() if reason(path) is None}
     for path in document.overrides:
-        is_parameter = path[0] == "params" and len(path) > 1
-        if why := parameters.get(str(path[1])) if is_parameter else reason(path):
-            raise document.places.error(path, f"this would have no effect: {why}.")
+        places = [path]
+        if path[0] == "params" and len(path) > 1:  # a parameter acts wherever it is used
+            places = [place for place, name in uses.items() if name == str(path[1])]
+        reasons = [_reason(place, idle) for place in places]
+        if reasons and all(reasons):
+            raise document.places.error(path, f"this would have no effect: {reasons[-1]}.")
+
+
+def _reason(path: KeyPath, idle: dict[KeyPath, str]) -> str | None:
+    """Why nothing reads this key, or the section that it lies in."""
+    enclosing = (path[:depth] for depth in range(len(path) + 1))
+    return next((idle[section] for section in enclosing if section in idle), None)
 
 
 def _idle(blueprint: Blueprint) -> Iterator[tuple[KeyPath, str]]:
@@ -54,15 +57,18 @@ def _shadowed(blueprint: Blueprint, users: list[Framings]) -> Iterator[tuple[Key
     """STFT settings that every one of their users replaces with its own."""
     paths = blueprint.framing_paths
     for key in ("window", "length", "hop", "overlap"):
-        rivals = ("hop", "overlap") if key in ("hop", "overlap") else (key,)
-        winners: dict[int, list[int]] = {}
-        for framings in users:
-            givers = [id(f) for f in framings if any(getattr(f, k) is not None for k in rivals)]
-            for giver in givers:
-                winners.setdefault(giver, []).append(givers[-1])
-        for giver, found in winners.items():
-            if giver not in found:
-                others = ", ".join(dict.fromkeys(dotted((*paths[w], key)) for w in found))
-                yield (*paths[giver], key), f"every STFT there has its own. Set {others}"
+        givers = [_givers(framings, key, paths) for framings in users]
+        in_force = {chain[-1] for chain in givers if chain}  # the innermost wins
+        for place in dict.fromkeys(place for chain in givers for place in chain):
+            if place not in in_force:
+                winners = (dotted((*chain[-1], key)) for chain in givers if place in chain)
+                others = ", ".join(dict.fromkeys(winners))
+                yield (*place, key), f"every STFT there has its own. Set {others}"
     if not users:
         yield ("stft",), "nothing uses an STFT"
+
+
+def _givers(framings: Framings, key: str, paths: dict[int, KeyPath]) -> list[KeyPath]:
+    """The levels of one STFT's settings that give `key`, from the outermost in."""
+    same = ("hop", "overlap") if key in ("hop", "overlap") else (key,)
+    return [paths[id(f)] for f in framings if any(getattr(f, k) is not None for k in same)]

@@ -16,9 +16,9 @@ from pydantic import (
     model_validator,
 )
 
-from proxsep import units
-from proxsep.arguments import Positive, Seconds
+from proxsep.base import units
 from proxsep.errors import UsageError
+from proxsep.registry.arguments import Positive, Seconds
 from proxsep.spec import limits
 from proxsep.spec.complaints import readable
 from proxsep.spec.parameters import is_parameter

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from proxsep.errors import SpecError, suggest
-from proxsep.spec.documents import Document, merges
+from proxsep.spec.documents import Document
+from proxsep.spec.merging import merges
 from proxsep.spec.model import Framing, Solver
 from proxsep.spec.parsing import parse
 

@@ -9,6 +9,7 @@ import numpy as np
 import yaml
 from pydantic import BaseModel, PrivateAttr, ValidationError
 
+from proxsep.base import display
 from proxsep.errors import SpecError
 from proxsep.spec import limits
 from proxsep.spec.blueprint import Blueprint
@@ -106,9 +107,7 @@ class Spec(SpecFields):
     __str__ = __repr__
 
     def _repr_html_(self) -> str:
-        from proxsep.report import spec_html
-
-        return spec_html(self)
+        return display.show(self)
 
 
 def load_spec(spec: SpecLike) -> Spec:

@@ -6,24 +6,44 @@ params:
 
 stft: {window: hann, length: 93 ms, overlap: 0.75}
 
-# In each term the powers of the envelopes add up to 1, so loud and quiet sounds split alike.
+# recipes/hpss.py has fitted the constants. In each term the powers of the envelopes add up to 1,
+# and in the mask to 0, so loud and quiet sounds split alike.
 estimates:
   guess:
     median_hpss: {of: input, frames: 17, bins: 31}
   level:
-    envelope: {of: input, bands: true, past: 70 ms, future: 60 ms}
+    envelope: {of: input, bands: true, past: 12.76 ms, future: 67.76 ms}
   unlike_a_hit:
     stft: &short {window: cosine, length: 23 ms, overlap: 0.5}
     product:
       of:
-        - envelope: {of: input, power: 1.6}                                # a peak in its band,
-        - envelope: {of: input, bands: true, future: 50 ms, power: 1.6}    # or a sound that lasts,
-        - envelope: {of: input, bands: true, power: -1.4}                  # against the band now
-        - frequency_curve:        # kicks and cymbals lie at the ends, voices and chords between
-            decibels: [[40 Hz, -26], [120 Hz, -10], [1.3 kHz, -1], [5 kHz, -7], [16 kHz, -30]]
+        - envelope: {of: input, power: 2.206}                                 # a peak in its band,
+        - envelope: {of: input, bands: true, future: 57.48 ms, power: 1.544}  # or a sound that lasts,
+        - envelope: {of: input, bands: true, power: -2.049}                   # against the band now
+        - frequency_curve:
+            decibels: [[40 Hz, -20.4], [120 Hz, -8.981], [400 Hz, -1.531], [1.3 kHz, -13.18],
+                       [4 kHz, -5.964], [10 kHz, -13.13]]
   masked:
     stft: {length: 46 ms}
-    wiener: {of: input, keep: harmonic, favor: 2, blend: 0.65}
+    wiener:
+      of: input
+      keep: harmonic
+      favor: 1.162
+      blend: 0.9073
+      weights:
+        product:
+          of:     # for each stem, trust its surroundings more than the single bin
+            - envelope: {of: harmonic, power: -2.294}
+            - envelope: {of: percussive, power: 1.905}
+            - envelope: {of: harmonic, past: 482.3 ms, future: 379.9 ms, power: 1.207}
+            - envelope: {of: harmonic, bands: true, future: 36.65 ms, power: 0.921}
+            - envelope: {of: percussive, bands: true, past: 9.394 ms, power: -1.012}
+            - envelope: {of: percussive, bands: true, past: 400 ms, future: 400 ms, power: -0.7267}
+            - contrast: {of: percussive, past: 83.65 ms, future: 43.33 ms, power: -0.2324}
+            - contrast: {of: harmonic, past: 311 ms, future: 11.11 ms, power: 1.076}
+            - frequency_curve:
+                decibels: [[40 Hz, -16.98], [120 Hz, 9.025], [400 Hz, 2.576], [1.3 kHz, -0.8157],
+                           [4 kHz, 4.467], [10 kHz, 3.022]]
 
 variables:
   harmonic: {start: guess.harmonic}
@@ -44,9 +64,11 @@ terms:
         weights:
           product:
             decibels: $balance
-            of:   # cheaper on a beat, where notes begin and end
-              - contrast: {of: percussive, past: 70 ms, future: 30 ms, power: -0.8}
+            of:   # dearer right on a hit, which must not pass as the start of a note
+              - contrast: {of: percussive, past: 10.67 ms, future: 7.523 ms, power: 0.5262}
               - level
+              - frequency_curve:
+                  decibels: [[120 Hz, 5.192], [400 Hz, 7.789], [1.3 kHz, -6.394], [4 kHz, 4.023]]
   sparse_hits:    # hits are few
     of: percussive
     stft: *short
@@ -59,10 +81,12 @@ terms:
         weights:
           product:
             of:   # cheaper where the last round found a hit in many bands, and in its decay
-              - contrast: {of: percussive, past: 120 ms, future: 30 ms, power: -0.8}
-              - envelope: {of: percussive, bands: true, past: 40 ms, power: -0.8}
+              - contrast: {of: percussive, past: 245.3 ms, future: 117.5 ms, power: -0.3445}
+              - envelope: {of: percussive, bands: true, past: 32.86 ms, power: -0.9032}
               - unlike_a_hit
+              - envelope: {of: percussive, power: 0.4212}
+              - envelope: {of: percussive, bands: true, past: 400 ms, future: 400 ms, power: -0.2184}
 
-solver: {rounds: 4, iterations: 5, primal_step: 0.25, relaxation: 1.9}
+solver: {rounds: 4, iterations: 5, primal_step: 0.4702, relaxation: 1.9}
 
 outputs: {harmonic: masked, percussive: remainder}

@@ -21,8 +21,8 @@ from proxsep.plan.rehearsal import rehearse
 from proxsep.plan.rewrites import chosen_rewrites
 from proxsep.plan.rounds import solve_rounds
 from proxsep.plan.scope import Scope, Setting
-from proxsep.result import Convergence
 from proxsep.solver import Iterate
+from proxsep.solver.convergence import Convergence
 from proxsep.solver.stopping import Callback
 from proxsep.spec.given import check_inputs, given_data
 from proxsep.spec.spec import Spec, blueprint, python_objects

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from proxsep.component import Component, Kind
-from proxsep.plugin_code import PluginFile, package_of
+from proxsep.registry.component import Component, Kind
+from proxsep.registry.plugin_code import PluginFile, package_of
 
 
 class Loaded(NamedTuple):

@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, PlainValidator, WithJsonSchema
 
-from proxsep import units
+from proxsep.base import units
 from proxsep.errors import UsageError
 
 

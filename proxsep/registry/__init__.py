@@ -14,12 +14,12 @@ from importlib.metadata import EntryPoints, entry_points
 from pathlib import Path
 from typing import Any, TypeVar
 
-from proxsep.component import PROVIDED as PROVIDED
-from proxsep.component import Component, Kind, Local, Pool, read_signature
 from proxsep.errors import ProxsepWarning, UsageError, suggest
-from proxsep.plugin_code import PluginFile, package_digest, package_of
-from proxsep.reserved import is_reserved
-from proxsep.tables import Loaded, Tables
+from proxsep.registry.component import PROVIDED as PROVIDED
+from proxsep.registry.component import Component, Kind, Local, Pool, read_signature
+from proxsep.registry.plugin_code import PluginFile, package_digest, package_of
+from proxsep.registry.reserved import is_reserved
+from proxsep.registry.tables import Loaded, Tables
 
 Build = TypeVar("Build", bound=Callable[..., Any])
 
@@ -80,7 +80,7 @@ def register(
         )
         if package_of(build.__module__) not in shipped_packages():
             component.model  # noqa: B018 - a signature that cannot be validated fails here
-        if package_of(build.__module__) != __package__:
+        if package_of(build.__module__) != "proxsep":
             _load_built_ins()  # so that they keep their names
         tables, key = _tables(), (kind, component.name)
         yields = package_of(build.__module__) in shipped_packages() and not is_reserved(*key)

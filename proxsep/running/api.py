@@ -1,26 +1,21 @@
 """`proxsep.run`."""
 
-import math
-import numbers
 import os
-import warnings
 from collections.abc import Collection, Mapping
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from proxsep.audio.arrays import as_audio
+from proxsep.audio.arrays import as_audio, checked_rate
 from proxsep.audio.chunks import ArraySource
-from proxsep.errors import ProxsepWarning, UsageError
+from proxsep.base.threads import use_threads
+from proxsep.errors import UsageError
 from proxsep.plan.keeping import Keeper
-from proxsep.result import Result
-from proxsep.separation import Options, Separation
+from proxsep.running.result import Result
+from proxsep.running.separation import Options, Separation
 from proxsep.solver.stopping import Callback
 from proxsep.spec.spec import SpecLike, load_spec
-from proxsep.threads import use_threads
-
-_SUSPICIOUS_RATE = 400  # below this, kilohertz were probably meant
 
 
 def run(
@@ -87,16 +82,3 @@ def run(
     }
     findings = separation.account.findings
     return Result(outputs, signal, rate, loaded, separation.convergence, keeper.arrays, findings)
-
-
-def checked_rate(rate: Any) -> float:
-    if (
-        isinstance(rate, bool)
-        or not isinstance(rate, numbers.Real)
-        or not 0 < float(rate) < math.inf
-    ):
-        raise UsageError(f"the sample rate must be a number of hertz above 0, not {rate!r:.40}.")
-    if float(rate) < _SUSPICIOUS_RATE:
-        message = f"a sample rate of {rate} Hz is very low. It is given in hertz, as in 44100."
-        warnings.warn(message, ProxsepWarning, stacklevel=3)
-    return int(float(rate)) if float(rate).is_integer() else float(rate)

@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from proxsep.base.quota import cpu_quotas
 from proxsep.errors import UsageError
-from proxsep.quota import cpu_quotas
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")

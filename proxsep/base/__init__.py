@@ -1,0 +1,1 @@
+"""What every layer may use: units, threads, and the small records of a result."""

@@ -1,0 +1,37 @@
+"""What a run hands out besides audio."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A number, or one for each channel. None stands for "not found"."""
+
+    value: float | tuple[float | None, ...] | None
+    unit: str = ""
+
+    def __str__(self) -> str:
+        values = self.value if isinstance(self.value, tuple | list) else (self.value,)
+        digits = {"": ".8g", "dBFS": ".1f", "dB": ".1f", "%": ".3g"}.get(self.unit, ".4g")
+        words = ["none" if v is None else f"{v:{digits}} {self.unit}".strip() for v in values]
+        return " / ".join(words if len(set(words)) > 1 else words[:1])
+
+
+@dataclass(frozen=True, eq=False)
+class Kept:
+    """An estimate, variable or dual, with the axes that it has.
+
+    `times` are those of its samples or frames, in seconds from the beginning of the file, and
+    `frequencies` those of its bins or bands, in hertz. `gain` is the factor on the audio that it
+    was computed from: 1 for a variable, and that to the standard level for the others.
+    """
+
+    values: np.ndarray
+    times: np.ndarray | None
+    frequencies: np.ndarray | None
+    gain: float
+
+    def __array__(self, dtype: np.dtype | None = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.values, dtype, copy=copy)

@@ -1,0 +1,1 @@
+"""One spec on one recording, from the audio to a `Result`."""
