@@ -11,6 +11,7 @@ import proxsep_hpss
 from proxsep.evaluation import bss_eval, mid_range, snr
 from proxsep.evaluation.songs import find_songs
 from proxsep.operators import STFT
+from proxsep.operators.phase import measured_advance
 from proxsep_hpss import bands, layers
 from proxsep_hpss.features import drum_features
 
@@ -112,8 +113,8 @@ def test_one_source_alone_stays_in_its_stem(piece):
     [
         ({"stft.length": "93 ms"}, "a window of about 46 ms"),
         ({"stft.overlap": 0.5}, "an overlap of 0.75"),
-        ({"estimates.short.stft.overlap": 0.75}, "short window"),
-        ({"terms.tones.stft.length": "46 ms"}, "long window"),
+        ({"estimates.long.stft.overlap": 0.5}, "window for notes"),
+        ({"terms.hits.stft.length": "23 ms"}, "window for hits"),
     ],
 )
 def test_other_windows_are_refused(mixture, params, message):
@@ -127,19 +128,22 @@ def test_the_weights_of_another_network_are_refused(mixture, tmp_path):
         drums(mixture[:RATE], params={"network": str(tmp_path / "other.npz")})
 
 
-def test_the_rounds_converge_on_a_consistent_wiener_filter(rng):
-    """With one round, the costs are fixed, and the optimum solves a linear system."""
+def test_a_round_converges_on_the_solution_of_its_linear_system(rng):
     audio, rate = rng.standard_normal(400), 2756.25
     audio *= np.sqrt(RATE / rate / np.mean(audio**2))  # the level of the solver
-    long = STFT(audio.size, length=256, hop=64)
-    short = STFT(audio.size, length=64, hop=32, window="cosine")
+    first = audio - drums(audio, rate, params={"solver.iterations": 0})
     costs, grams = {}, []
-    for term, stft in (("tones", long), ("hits", short)):
-        weights = rng.uniform(0.05, 1, stft.dimsd)
+    for term, length in (("notes", 512), ("tones", 128), ("hits", 128)):
+        stft = STFT(audio.size, length=length)
+        weights, rows = rng.uniform(0.05, 1, stft.dimsd), stft.apply(np.eye(audio.size))
         costs[f"terms.{term}.prior.half_squared_l2.weights"] = weights
-        grams.append(stft.apply_adjoint(weights * stft.apply(np.eye(audio.size))))
-    solved = drums(audio, rate, params=costs | {"solver.rounds": 1, "solver.iterations": 200})
-    assert snr(np.linalg.solve(sum(grams), grams[0] @ audio), solved) > 60
+        if term != "hits":
+            turn = measured_advance(stft, first, 7)[:-1].conj()
+            rows, weights = turn * rows[:, 1:] - rows[:, :-1], weights[:-1]
+        flat = (np.sqrt(weights) * rows).reshape(audio.size, -1)
+        grams.append((flat @ flat.conj().T).real)
+    solved = drums(audio, rate, params=costs | {"solver.rounds": 1, "solver.iterations": 300})
+    assert snr(np.linalg.solve(sum(grams), (grams[0] + grams[1]) @ audio), solved) > 60
 
 
 @pytest.mark.parametrize("rate", [16000, 44100, 48000])

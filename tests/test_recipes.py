@@ -78,8 +78,8 @@ def test_the_loss_is_the_error_against_the_mixture_in_decibels(rng):
 
     mixture = rng.standard_normal((2, 8192))
     outputs = {"percussive": mixture * [[0.1], [1]]}
-    value = loss(outputs, {"percussive": 0 * mixture}, mixture, RATE)
-    assert value == pytest.approx(5 * np.log10((0.01 + 0.01) * (1 + 0.01)), abs=0.05)
+    value = loss(outputs, {"percussive": 0 * mixture}, mixture, RATE, linear=2)
+    assert value == pytest.approx(5 * np.log10((0.01 + 0.01) * (1 + 0.01)) + 1.01, abs=0.05)
 
 
 def test_training_sees_the_spec_that_users_run():
@@ -101,8 +101,9 @@ def test_a_stage_trains_every_array_from_nothing(folder, monkeypatch):
     monkeypatch.setattr(stages, "SAMPLES", 8192)
     monkeypatch.setattr(stages, "VALIDATION_BATCHES", 2)
     rng = np.random.default_rng(0)
-    before = start.mask_weights(rng) | start.cost_weights(rng)
-    stage = stages.Stage("trial", "hpss-learned", steps=12, learning_rates=(4e-3, 4e-3), seed=0)
-    after = stages.run_stage(stage, before, folder)
-    assert after.keys() == before.keys()
-    assert not [name for name in before if np.array_equal(before[name], after[name])]
+    stage, mask = stages.Stage("mask", steps=12, learning_rates=(4e-3, 4e-3), seed=0), None
+    for before in (start.mask_weights(rng), start.cost_weights(rng)):
+        after = stages.run_stage(stage, before, folder, mask)
+        assert after.keys() == before.keys()
+        assert not [name for name in before if np.array_equal(before[name], after[name])]
+        stage, mask = stage._replace(name="rounds"), after

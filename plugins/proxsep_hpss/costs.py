@@ -1,10 +1,13 @@
 """The network's second part: it reviews the last round's stems, and sets the next round's costs.
 
-Each term has its own window. `stem_features` and `drum_costs` work in that window, and
-`drum_review` joins what the long and the short one show.
+`stem_features` and `drum_costs` work in one of two windows, and `drum_review` joins what both
+show. They look only at the lowest zones, up to 2.6 kHz, where notes and hits overlap most.
 """
 
+import math
 from typing import Literal, NamedTuple
+
+import numpy as np
 
 import proxsep
 from proxsep import Array, Signal
@@ -14,67 +17,107 @@ from proxsep_hpss import layers
 from proxsep_hpss.bands import pooling, spreading, stretch_of
 from proxsep_hpss.layers import Tensor
 
-Window = Literal["long", "short"]
-
-_FRAMING = {"long": (2.0, 4), "short": (0.5, 2)}  # the length over 46 ms, and over the hop
-_FRAMES_PER_STEP = {"long": 1, "short": 2}
-_FIRST = {"long": 1, "short": -1}  # the frame of each window at which the first step begins
+LOW_ZONES = 11
+_LOW_BANDS = LOW_ZONES * layers.BANDS_PER_ZONE
+_STRETCH = {"notes": 4.0, "tones": 1.0, "hits": 1.0}  # of each term's window, over 46 ms
+_DEAREST = 10.0  # the logarithm of the highest cost
 
 
 class StemFeatures(NamedTuple):
-    cells: Tensor  # (channels, frames, bands, 4)
-    lead: Tensor  # (channels, frames, bins): from −1 where all is harmonic, to 1
+    cells: Tensor  # (channels, frames, low bands, 6)
+    details: Tensor  # (4, channels, frames, low bins)
 
 
 @differentiable
 @proxsep.register("estimator")
 def stem_features(stft: STFT, *, harmonic: Signal, percussive: Signal) -> StemFeatures:
-    """How two stems share each bin and band, and how their phases relate."""
-    xp, pool = harmonic.__array_namespace__(), pooling(stft.bins, stretch_of(stft))
-    h, p = stft.apply(harmonic), stft.apply(percussive)
-    steady, sudden, cross = h.real**2 + h.imag**2, p.real**2 + p.imag**2, h * p.conj()
-    lead = (sudden - steady) / (sudden + steady + 1e-20)
-    steady, sudden, along, across = (
-        layers.times(part, pool)
-        for part in (steady, sudden, xp.copy(cross.real), xp.copy(cross.imag))
-    )
-    floor = 1e-7 * (steady + sudden).mean(-1, keepdims=True) + 1e-20
+    """How two stems share each bin and band, and how their phases relate and turn."""
+    xp, low = harmonic.__array_namespace__(), _low_spreading(stft).shape[1]
+    h, p = stft.shared(harmonic)[..., :low], stft.shared(percussive)[..., :low]
+    steady, sudden, cross = _power(h), _power(p), h * p.conj()
+    floor = 1e-5 * (steady + sudden).mean(-1, keepdims=True) + 1e-25
+    unit = h * (steady + floor) ** -0.5
+    bend = _moved(unit, -1) * _moved(unit, 1) * (unit * unit).conj()  # 1 for a steady tone
+    around = (_moved(steady, -2) + _moved(steady, 2)) / 2
+    details = [
+        xp.log((sudden + floor) / (steady + floor)) / 2,
+        2 * cross.real / (steady + sudden + floor),
+        bend.real,
+        xp.tanh(xp.log((_power(h + p) + floor) / (around + floor)) / 3),
+    ]
+    pool = pooling(stft.bins, stretch_of(stft))[:low, :_LOW_BANDS]
+    parts = (steady, sudden, cross.real, cross.imag, steady * bend.real, steady * bend.imag)
+    steady, sudden, along, across, *bent = (layers.times(xp.copy(part), pool) for part in parts)
     whole = steady + sudden + floor
-    odds = xp.log((sudden + floor) / (steady + floor))
-    cells = [odds / 4, 3 * along / whole, 6 * across / whole, xp.log(1e-7 * whole / floor) / 4 + 1]
-    return StemFeatures(xp.stack(cells, -1), lead)
+    cells = [
+        xp.log((sudden + floor) / (steady + floor)) / 4,
+        3 * along / whole,
+        6 * across / whole,
+        xp.log(1e-5 * whole / floor) / 4 + 1,
+        *(part / (steady + floor) for part in bent),
+    ]
+    return StemFeatures(xp.stack(cells, -1), xp.stack(details))
 
 
 @differentiable
 @proxsep.register("estimator")
 def drum_review(*, tokens: Array, long: Array, short: Array, network: Tensors) -> Tensor:
     """The tokens of `drum_network`, once they have heard the `stem_features` of two windows."""
-    steps, tokens = tokens.shape[2], layers.normalized(tokens)
-    for window, cells in (("long", long), ("short", short)):
-        per_step = _FRAMES_PER_STEP[window]
-        cells = _frames(cells, _FIRST[window], steps * per_step)
+    xp, steps = long.__array_namespace__(), tokens.shape[2]
+    tokens = layers.normalized(tokens[:LOW_ZONES])
+    # A step lasts two short frames, or half a long one. The first long frame lies before it.
+    heard = {"long": (xp.repeat(long[:, 1:], 2, axis=1), 1), "short": (short, 2)}
+    for window, (cells, per_step) in heard.items():
         [embedding] = layers.arrays(network, window, "embed")
-        tokens = tokens + layers.embed(cells, embedding, per_step)
+        tokens = tokens + layers.embed(_frames(cells, 0, steps * per_step), embedding, per_step)
     return layers.block(tokens, network, "review", reach=1)
 
 
 @differentiable
 @proxsep.register("estimator")
 def drum_costs(
-    stft: STFT, *, review: Array, lead: Array, window: Window, network: Tensors, balance: float = 0
+    stft: STFT,
+    *,
+    review: Array,
+    details: Array,
+    term: Literal["notes", "tones", "hits"],
+    network: Tensors,
+    balance: float = 0,
 ) -> Tensor:
-    """A cost from 0 to 1 for each bin: of the harmonic stem's long window, or the other's short."""
-    stretch, hops = _FRAMING[window]
-    if stretch_of(stft) != stretch or stft.length != hops * stft.hop or lead.shape != stft.dimsd:
+    """The cost of each bin in one term of `hpss-learned`. Above 2.6 kHz it is 0."""
+    xp, stretch, spread = review.__array_namespace__(), _STRETCH[term], _low_spreading(stft)
+    fits = details.shape[2:] == (stft.frames, spread.shape[1])
+    if stretch_of(stft) != stretch or stft.length != 4 * stft.hop or not fits:
         raise proxsep.UsageError(
-            f"the network's {window} window must last about {46.44 * stretch:.0f} ms and overlap "
-            f"by {1 - 1 / hops}, here and in the stem_features that give 'lead'."
+            f"the network's window for {term} must last about {46.44 * stretch:.0f} ms and overlap "
+            "by 0.75, here and in the stem_features that give 'details'."
         )
-    out, bias = layers.arrays(network, window, "out", "bias")
-    answers = layers.read_out(review, out, bias, _FRAMES_PER_STEP[window])
-    spread = spreading(stft.bins, stretch)
-    base, slope = (layers.times(_frames(a, -_FIRST[window], stft.frames), spread) for a in answers)
-    return layers.sigmoid(base + slope * lead, balance if window == "long" else -balance)
+    answers = layers.read_out(
+        review, *layers.arrays(network, term, "out", "bias"), 1 + (stretch == 1)
+    )
+    if stretch > 1:
+        pairs = (_frames(answer, -2, 2 * stft.frames) for answer in answers)
+        answers = [(pair[:, ::2] + pair[:, 1::2]) / 2 for pair in pairs]
+    covered = spread.sum(0)
+    base, *slopes = (layers.times(a[:, : stft.frames], spread / covered) for a in answers)
+    logarithm = base + sum(slope * detail for slope, detail in zip(slopes, details, strict=True))
+    logarithm += (-balance if term == "hits" else balance) * (math.log(10) / 20)
+    costs = covered * xp.exp(xp.minimum(logarithm, _DEAREST))
+    return xp.pad(costs, [(0, 0), (0, 0), (0, stft.bins - covered.size)])
+
+
+def _low_spreading(stft: STFT) -> np.ndarray:
+    """From the low bands to the bins that they reach."""
+    spread = spreading(stft.bins, stretch_of(stft))[:_LOW_BANDS]
+    return spread[:, : np.count_nonzero(spread.any(axis=0))]
+
+
+def _power(spectra: Tensor) -> Tensor:
+    return spectra.real**2 + spectra.imag**2
+
+
+def _moved(array: Tensor, frames: int) -> Tensor:
+    return _frames(array, frames, array.shape[1])
 
 
 def _frames(array: Tensor, first: int, count: int) -> Tensor:

@@ -28,18 +28,18 @@ def embed(cells: Tensor, weights: Tensor, per_step: int) -> Tensor:
     xp, (channels, frames, _, _) = cells.__array_namespace__(), cells.shape
     cells = xp.pad(cells, [(0, 0), (0, -frames % per_step), (0, 0), (0, 0)])
     steps = cells.shape[1] // per_step
-    patches = cells.reshape(channels * steps, per_step, ZONES, -1).transpose(2, 0, 1, 3)
-    tokens = patches.reshape(ZONES, channels * steps, -1) @ weights
-    return tokens.reshape(ZONES, channels, steps, -1)
+    patches = cells.reshape(channels * steps, per_step, len(weights), -1).transpose(2, 0, 1, 3)
+    tokens = patches.reshape(len(weights), channels * steps, -1) @ weights
+    return tokens.reshape(len(weights), channels, steps, -1)
 
 
 def read_out(tokens: Tensor, weights: Tensor, bias: Tensor, per_step: int) -> Tensor:
     """From tokens to (answers, channels, frames, bands)."""
-    _, channels, steps, width = tokens.shape
-    patches = normalized(tokens).reshape(ZONES, -1, width) @ weights + bias[:, None]
-    patches = patches.reshape(ZONES, channels, steps * per_step, -1, BANDS_PER_ZONE)
+    zones, channels, steps, width = tokens.shape
+    patches = normalized(tokens).reshape(zones, -1, width) @ weights + bias[:, None]
+    patches = patches.reshape(zones, channels, steps * per_step, -1, BANDS_PER_ZONE)
     cells = patches.transpose(3, 1, 2, 0, 4)
-    return cells.reshape(*cells.shape[:3], BANDS)
+    return cells.reshape(*cells.shape[:3], -1)
 
 
 def block(tokens: Tensor, network: dict[str, Tensor], name: str, reach: int) -> Tensor:
@@ -49,7 +49,7 @@ def block(tokens: Tensor, network: dict[str, Tensor], name: str, reach: int) -> 
     own = normalized(tokens)
     passing = xp.pad(own[..., : width // 2], [(0, 0), (0, 0), (reach, reach), (0, 0)])
     blends = [
-        (blend @ part.reshape(ZONES, -1)).reshape(part.shape)
+        (blend @ part.reshape(len(part), -1)).reshape(part.shape)
         for blend, part in zip(zones, xp.split(own[..., width // 2 :], 2, axis=-1), strict=True)
     ]
     heard = xp.concatenate([own, passing[:, :, :steps], passing[:, :, -steps:], *blends], axis=-1)

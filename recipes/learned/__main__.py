@@ -15,14 +15,13 @@ from recipes.learned.stages import Stage, run_stage, save
 from recipes.learned.start import cost_weights, mask_weights
 from recipes.material.rendering import render
 
-PLAIN = str(Path(__file__).with_name("mask.yaml"))
-
 MASK = [
-    Stage("mask", PLAIN, steps=2500, learning_rates=(4e-3, 4e-3), seed=1),
-    Stage("cooling", PLAIN, steps=4000, learning_rates=(3.5e-3, 1e-4), seed=2),
-    Stage("again", PLAIN, steps=4400, learning_rates=(2.5e-3, 3e-5), seed=4, solos=0.06, linear=8),
+    Stage("mask", steps=2500, learning_rates=(4e-3, 4e-3), seed=1),
+    Stage("cooling", steps=4000, learning_rates=(3.5e-3, 1e-4), seed=2),
+    Stage("again", steps=4400, learning_rates=(2.5e-3, 3e-5), seed=4, solos=0.06, linear=8),
 ]
-COSTS = Stage("costs", "hpss-learned", 800, (1.5e-3, 0), seed=3, divisor=2, frozen=True)
+ROUNDS = Stage("rounds", steps=1200, learning_rates=(5e-3, 5e-5), seed=3, solos=0.06, linear=8)
+CONTROL = ROUNDS._replace(name="control", learning_rates=(8e-4, 1e-5))
 
 
 def main() -> None:
@@ -38,11 +37,10 @@ def main() -> None:
     network = mask_weights(np.random.default_rng(0))
     for stage in MASK:
         network = run_stage(stage, network, folder)
-    whole = run_stage(COSTS, network | cost_weights(np.random.default_rng(1)), folder)
-    save(folder / "hpss-learned.npz", whole, np.float16)
-    if options.control:  # the same steps on the same mixtures, without the convex problem
-        control = COSTS._replace(name="control", spec=PLAIN, frozen=False)
-        save(folder / "control.npz", run_stage(control, network, folder), np.float16)
+    costs = run_stage(ROUNDS, cost_weights(np.random.default_rng(1)), folder, mask=network)
+    save(folder / "hpss-learned.npz", network | costs, np.float16)
+    if options.control:  # as many more steps, without the convex problem
+        save(folder / "control.npz", run_stage(CONTROL, network, folder), np.float16)
 
 
 def _keep_freed_memory() -> None:

@@ -36,12 +36,8 @@ def loss(
     return (decibels + linear * (error / whole)[:, -1]).mean()
 
 
-def optimizer(schedule: optax.Schedule, frozen: bool) -> optax.GradientTransformation:
-    """Muon for the inner matrices, and Adam for the rest.
-
-    The part that sets the costs joins late, and takes steps three times as long. If the mask's
-    part is `frozen`, it does not decay either.
-    """
+def optimizer(schedule: optax.Schedule) -> optax.GradientTransformation:
+    """Muon for the inner matrices, and Adam for the rest."""
 
     def by_name(choose: Callable[[str], Any]) -> Callable[[Any], Any]:
         return lambda tree: jax.tree.map_with_path(lambda path, _: choose(path[-1].key), tree)
@@ -57,6 +53,4 @@ def optimizer(schedule: optax.Schedule, frozen: bool) -> optax.GradientTransform
             lambda name: matrix if name.endswith((".embed", ".up", ".down")) else None
         ),
     )
-    faster = optax.masked(optax.scale(3.0), by_name(lambda name: not name.startswith("mask.")))
-    still = optax.masked(optax.scale(1.0 - frozen), by_name(lambda name: name.startswith("mask.")))
-    return optax.chain(optax.clip_by_global_norm(5.0), muon, faster, still)
+    return optax.chain(optax.clip_by_global_norm(5.0), muon)

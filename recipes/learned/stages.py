@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,52 +13,59 @@ import scipy.signal
 
 import proxsep
 from proxsep.fitting import train
+from proxsep_hpss.costs import LOW_ZONES
 from recipes.learned import objective
 from recipes.learned.start import Network
 from recipes.material import RATE, Bank, Mixer
 
+MASK, ROUNDS = (Path(__file__).with_name(f"{name}.yaml") for name in ("mask", "rounds"))
 SAMPLES = 245 * 512  # 2.8 s
 MIXTURES = 4  # in a step, as the channels of one example
 VALIDATION_BATCHES = 24
 _WARM_UP = 40
+_DIVISOR = 8  # of the sample rate. The rounds leave the higher bins alone, so they learn without
+_MASKED_BATCHES = (
+    600  # that the rounds go through again and again; the mask takes as long as a step
+)
 
 
 class Stage(NamedTuple):
     name: str
-    spec: str
     steps: int
     learning_rates: tuple[float, float]  # after the warm-up, and at the end
     seed: int
     solos: float = 0.0  # the share of single instruments without drums
     linear: float = 0.0  # the weight of gross errors in the loss
-    divisor: int = 1  # of the sample rate. The rounds cost half as much at half the rate
-    frozen: bool = False  # whether the part that makes the mask stays as it is
 
 
-def run_stage(stage: Stage, start: Network, folder: Path) -> Network:
-    """The weights that validated best. What `folder` already holds of the stage is not redone."""
+def run_stage(stage: Stage, start: Network, folder: Path, mask: Network | None = None) -> Network:
+    """The weights that validated best: of the mask, or of the rounds that follow a given `mask`.
+
+    What `folder` already holds of the stage is not redone.
+    """
     place = folder / stage.name
     place.mkdir(parents=True, exist_ok=True)
     save(place / "start.npz", start)
     rise = optax.linear_schedule(0, stage.learning_rates[0], _WARM_UP)
     rest = optax.linear_schedule(*stage.learning_rates, max(1, stage.steps - _WARM_UP))
-    spec = proxsep.load_spec(stage.spec).with_params(network=str(place / "start.npz"))
-    banks = (Bank(folder / "material", split) for split in ("training", "validation"))
-    mixers = [Mixer(bank, SAMPLES) for bank in banks]
-    kept_out = _batches(mixers[1], stage._replace(seed=0), 0)
+    spec = proxsep.load_spec(ROUNDS if mask else MASK)
+    taught, kept_out = (
+        _maker(Mixer(Bank(folder / "material", split), SAMPLES), seed, stage.solos, mask)
+        for split, seed in (("training", stage.seed), ("validation", 0))
+    )
     train(
-        spec,
+        spec.with_params(network=str(place / "start.npz")),
         ["network"],
-        functools.partial(_batches, mixers[0], stage),
-        rate=RATE // stage.divisor,
+        functools.partial(_in_advance, taught),
+        rate=RATE / _DIVISOR if mask else RATE,
         folder=place,
-        validation=list(itertools.islice(kept_out, VALIDATION_BATCHES)),
+        validation=list(map(kept_out, range(VALIDATION_BATCHES))),
         steps=stage.steps,
         every=min(500, stage.steps // 4),
         loss=functools.partial(objective.loss, linear=stage.linear),
-        hold=["stem_features"] * (spec.name == "hpss-learned") + ["drum_network"] * stage.frozen,
-        optimizer=objective.optimizer(optax.join_schedules([rise, rest], [_WARM_UP]), stage.frozen),
-        about=stage._replace(spec="", steps=0)._asdict(),
+        hold=["stem_features", "ipc_stft"] if mask else [],
+        optimizer=objective.optimizer(optax.join_schedules([rise, rest], [_WARM_UP])),
+        about=stage._replace(steps=0)._asdict(),
         progress=lambda line: print(f"{stage.name}: {line}", flush=True),
     )
     return dict(np.load(place / "network.npz"))
@@ -69,14 +76,27 @@ def save(path: Path, network: Network, dtype: type = np.float32) -> None:
     np.savez(path, **arrays)
 
 
-def _batches(mixer: Mixer, stage: Stage, done: int) -> Iterator[Any]:
+def _maker(mixer: Mixer, seed: int, solos: float, mask: Network | None) -> Callable[[int], Any]:
     """A step's mixtures depend on its number alone, so an interruption changes nothing."""
 
     def batch(step: int) -> Any:
-        stems = np.array(mixer.batch(np.random.default_rng([stage.seed, step]), MIXTURES, stage.solos))
-        harmonic, percussive = scipy.signal.resample_poly(stems, 1, stage.divisor, axis=-1)
+        harmonic, percussive = mixer.batch(np.random.default_rng([seed, step]), MIXTURES, solos)
         return [harmonic + percussive], {"percussive": [percussive]}
 
+    @functools.cache
+    def masked(step: int) -> Any:
+        [mixture], truths = batch(step)
+        first = proxsep.run(MASK, mixture, RATE, params={"network": mask}, keep=["guess.tokens"])
+        signals = np.array([mixture, *truths["percussive"], first["harmonic"], first["percussive"]])
+        low, *others = scipy.signal.resample_poly(signals, 1, _DIVISOR, axis=-1)
+        names = ["percussive", "first_harmonic", "first_percussive", "tokens"]
+        given = [*others, first.kept["guess.tokens"].values[:LOW_ZONES].copy()]
+        return [low], {name: [array] for name, array in zip(names, given, strict=True)}
+
+    return (lambda step: masked(step % _MASKED_BATCHES)) if mask else batch
+
+
+def _in_advance(batch: Callable[[int], Any], done: int) -> Iterator[Any]:
     with ThreadPoolExecutor(1) as ahead:
         coming = ahead.submit(batch, done)
         for step in itertools.count(done + 1):

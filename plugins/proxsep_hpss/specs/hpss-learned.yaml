@@ -5,7 +5,7 @@ params:
   balance: 0      # in dB: above 0 moves sound to the percussive stem, below 0 to the harmonic
   network: hpss-learned.npz
 
-# The network has learned on these three windows, each twice as long as the next.
+# The network has learned on this window, and on one that is four times as long.
 stft: {window: hann, length: 46.44 ms, overlap: 0.75}
 
 estimates:
@@ -16,10 +16,9 @@ estimates:
       {of: input, cells: heard.cells, details: heard.details, network: $network, balance: $balance}
   # The rest follows the stems, so it is computed again for each round.
   long:
-    stft: &long {length: 92.88 ms}
+    stft: &long {length: 185.76 ms}
     stem_features: {harmonic: harmonic, percussive: percussive}
   short:
-    stft: &short {window: cosine, length: 23.22 ms, overlap: 0.5}
     stem_features: {harmonic: harmonic, percussive: percussive}
   review:
     drum_review: {tokens: guess.tokens, long: long.cells, short: short.cells, network: $network}
@@ -32,25 +31,32 @@ constraints:
   reconstruction: {sum: [harmonic, percussive], equals: input}
 
 terms:
-  tones:          # a tone fills few bins of a long window, and the others are dear
+  notes:          # a note goes on through a hit, at the frequency that it has around it
     of: harmonic
     stft: *long
-    through: [stft]
-    use: gradient
+    through: &change
+      - ipc_stft: {frequency_from: harmonic, advance: measured, frames: 7}
+      - time_difference
     prior:
       half_squared_l2:
         weights:
           drum_costs:
-            {window: long, review: review, lead: long.lead, network: $network, balance: $balance}
-  hits:           # a hit fills few frames of a short window
+            {term: notes, review: review, details: long.details, network: $network, balance: $balance}
+  tones:          # the same, for shorter ones
+    of: harmonic
+    through: *change
+    prior:
+      half_squared_l2:
+        weights:
+          drum_costs:
+            {term: tones, review: review, details: short.details, network: $network, balance: $balance}
+  hits:           # a hit fills few bins, and the others are dear
     of: percussive
-    stft: *short
     through: [stft]
-    use: gradient
     prior:
       half_squared_l2:
         weights:
           drum_costs:
-            {window: short, review: review, lead: short.lead, network: $network, balance: $balance}
+            {term: hits, review: review, details: short.details, network: $network, balance: $balance}
 
-solver: {rounds: 2, iterations: 2, primal_step: 1.8, relaxation: 1}
+solver: {rounds: 2, iterations: 7, primal_step: 1, relaxation: 1.8}
