@@ -183,4 +183,4 @@ def test_real_songs(songs):
         split = proxsep_hpss.hpss(truth.sum(axis=0), rate, spec="hpss-learned")
         scores.append([bss_eval(truth, split).sdr.mean(), mid_range(truth[1], split[1], rate)])
     sdr, middle = np.mean(scores, axis=0)
-    assert sdr > 8.5 and middle > 1.5
+    assert sdr > 9.1 and middle > 2

@@ -4,7 +4,7 @@ description: Rebuild clipped peaks. All other samples stay exactly as they are.
 params:
   level: null     # where the audio clips (full scale is 1); by default it is found
 
-stft: {window: cosine, length: 279 ms, overlap: 0.75}
+stft: {window: hann, length: 279 ms, overlap: 0.75}
 
 estimates:
   allowed:
@@ -13,7 +13,7 @@ estimates:
     product:
       of:
         - frequency_curve: {decibels: [[100 Hz, -3], [20 kHz, 6]]}
-        - envelope: {of: restored, bands: true, past: 200 ms, future: 200 ms, power: -0.25}
+        - envelope: {of: restored, bands: true, past: 200 ms, future: 200 ms, power: -0.5}
 
 variables:
   restored: {start: input}
@@ -30,7 +30,7 @@ terms:
     prior:
       l1:
         weights:
-          envelope: {of: restored, past: 400 ms, future: 400 ms, power: -0.8, weights: unlikely}
+          envelope: {of: restored, past: 200 ms, future: 200 ms, power: -0.55, weights: unlikely}
 
 # Long steps raise the strongest partials first, and short ones fill in the weak.
-solver: {rounds: 7, iterations: 75, primal_step: 30, step_decay: 30000, relaxation: 1.85}
+solver: {rounds: 6, iterations: 75, primal_step: 30, step_decay: 30000, relaxation: 1.85}
