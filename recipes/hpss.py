@@ -97,7 +97,7 @@ def pruned(node: Any) -> Any:
     if not isinstance(node, list):
         return node
     items = list(map(pruned, node))
-    cues = [item.get("envelope", {}) if isinstance(item, dict) else {} for item in items]
+    cues: list[Any] = [item.get("envelope", {}) if isinstance(item, dict) else {} for item in items]
     idle = [cue for cue in cues if abs(cue.get("power", 1)) < NEGLIGIBLE]
     if idle:
         heir = next(cue for cue in cues if cue.get("bands") and cue not in idle)

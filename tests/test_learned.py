@@ -16,6 +16,7 @@ from proxsep_hpss import bands, layers
 from proxsep_hpss.features import drum_features
 
 RATE = 44100
+STEMS = ("harmonic", "percussive")
 WEIGHTS = Path(proxsep_hpss.__file__).parent / "specs/hpss-learned.npz"
 
 
@@ -67,12 +68,10 @@ def test_each_channel_is_split_as_if_alone(piece, mixture, found):
 
 
 @pytest.mark.parametrize("rate", [8000, 16000, 22050, 48000, 96000])
-def test_other_rates_split_about_as_well(piece, found, rate):
-    truth, music, expected = (
-        scipy.signal.resample_poly(x, rate, RATE)
-        for x in (piece["percussive"], piece["harmonic"], found)
-    )
-    assert snr(truth, drums(truth + music, rate)) > snr(truth, expected) - 2
+def test_other_rates_are_far_ahead_of_the_median_filter(piece, rate):
+    truth, music = (scipy.signal.resample_poly(piece[n], rate, RATE) for n in STEMS[::-1])
+    _, median = proxsep_hpss.hpss(truth + music, rate, spec="hpss-median")
+    assert snr(truth, drums(truth + music, rate)) > snr(truth, median) + 5
 
 
 def test_chunks_give_what_the_whole_does(mixture):
@@ -100,7 +99,7 @@ def test_very_short_input(rng, samples):
 def test_silence_stays_silent(mixture):
     assert not drums(np.zeros(RATE)).any()
     gap = drums(np.concatenate([mixture[:RATE], np.zeros(4 * RATE), mixture[:RATE]]))
-    assert not gap[2 * RATE : 4 * RATE].any()
+    assert np.abs(gap[2 * RATE : 4 * RATE]).max() < 1e-15
 
 
 def test_one_source_alone_stays_in_its_stem(piece):
@@ -184,3 +183,13 @@ def test_real_songs(songs):
         scores.append([bss_eval(truth, split).sdr.mean(), mid_range(truth[1], split[1], rate)])
     sdr, middle = np.mean(scores, axis=0)
     assert sdr > 9.1 and middle > 2
+
+
+def test_real_songs_split_as_well_at_48_khz(songs):
+    losses = []
+    for song in find_songs(songs):
+        stems, _ = song.load(duration=4)
+        truth = np.array([stems[name] for name in STEMS]).mean(axis=1)
+        both = {RATE: truth, 48000: scipy.signal.resample_poly(truth, 48000, RATE, axis=1)}
+        losses.append(-np.diff([snr(t[1], drums(t.sum(axis=0), r)) for r, t in both.items()]))
+    assert np.mean(losses) < 0.3

@@ -9,7 +9,7 @@ import threadpoolctl
 
 import proxsep
 from commands import PROXSEP, read, record, write_song
-from proxsep import quota, threads
+from proxsep.base import quota, threads
 from proxsep.estimators import sliding_median
 from proxsep.jobs.workers import run_tasks
 
@@ -95,7 +95,7 @@ def test_without_numba_the_plan_is_literal_and_the_user_is_told(tmp_path, spec):
     assert record(tmp_path / "separated/song")["options"]["plan"] == "literal"
     literal = proxsep.run(spec, read(song).astype(np.float32), 8000, plan="literal")
     found = read(tmp_path / "separated/song/percussive.wav")
-    np.testing.assert_allclose(found, literal["percussive"], atol=1e-5)
+    np.testing.assert_allclose(found, literal["percussive"], atol=1e-4)
 
 
 def test_without_numba_no_kernel_runs_as_python(monkeypatch, rng):

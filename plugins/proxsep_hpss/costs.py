@@ -92,9 +92,8 @@ def drum_costs(
             f"the network's window for {term} must last about {46.44 * stretch:.0f} ms and overlap "
             "by 0.75, here and in the stem_features that give 'details'."
         )
-    answers = layers.read_out(
-        review, *layers.arrays(network, term, "out", "bias"), 1 + (stretch == 1)
-    )
+    out, bias = layers.arrays(network, term, "out", "bias")
+    answers = layers.read_out(review, out, bias, per_step=2 if stretch == 1 else 1)
     if stretch > 1:
         pairs = (_frames(answer, -2, 2 * stft.frames) for answer in answers)
         answers = [(pair[:, ::2] + pair[:, 1::2]) / 2 for pair in pairs]
