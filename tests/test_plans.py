@@ -85,10 +85,14 @@ def test_each_rewrite_can_be_switched_off(without, literal):
         (["stft", "time_difference", "time_difference"], "l1", "fuse_prox"),
         (["stft", {"weighting": {"by": LOUDNESS}}, "time_difference"], "l1", "fuse_prox"),
         ([{"gdc_stft": {"delay_from": "input"}}, "time_difference"], "l1", "fuse_prox"),
-        ([IPC, "time_difference", "time_difference"], {"l1": {"weights": 0.1}}, "fuse_prox"),
+        ([{"ipc_stft": {"frequency_from": "input"}}, *["time_difference"] * 2], "l1", "fuse_prox"),
         (["stft"], {"l21": {"group": "patch", "frames": 3, "bins": 2}}, "fuse_term"),
         (
-            [IPC, "time_difference", {"weighting": {"by": 0.1}}],
+            [
+                {"ipc_stft": {"frequency_from": "input"}},
+                "time_difference",
+                {"weighting": {"by": 5}},
+            ],
             {"l21": PATCHES | {"join_channels": True}},
             "fuse_term",
         ),

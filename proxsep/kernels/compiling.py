@@ -55,7 +55,7 @@ def by_tables(kernels: dict[type, Any]) -> Any:
     def chosen(tables: Any, *arguments: Any) -> Any:
         return kernels[type(tables)](tables, *arguments)
 
-    @overload(chosen, jit_options={**_OPTIONS, "forceinline": True})
+    @overload(chosen, jit_options={**_OPTIONS, "forceinline": True})  # type: ignore[typeddict-item]
     def compile_for(tables, *arguments):  # type: ignore[no-untyped-def]
         suited = kernels[tables.instance_class]
         return lambda tables, *arguments: suited(tables, *arguments)

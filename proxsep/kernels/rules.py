@@ -93,7 +93,7 @@ def _compiled_row(rule: Rule, names: tuple[str, ...], digest: str | None) -> tup
         row.__module__ = __name__ if digest else rule.__module__
         compiled = kernel(row, cached=bool(digest))
         result = compiled.get_compile_result(_SIGNATURE)
-        return numba.types.CompileResultWAP(result).address, compiled
+        return numba.types.CompileResultWAP(result).address, compiled  # type: ignore[attr-defined]
     except (numba.NumbaError, TypeError, RuntimeError) as error:
         lines = [line for line in str(error).splitlines() if line.strip()]
         return next((line for line in lines if "Failed in" not in line), repr(error))[:200], None
