@@ -117,9 +117,8 @@ def plan_chunks(
     also start on a multiple of several `hops`, which keeps groups of frames in step.
     """
     overlap = 2 * context
-    fitting: dict[int | None, float] = {
-        None: _BUDGET / cost / source.channels
-    }  # the samples in a chunk, by `together`
+    # The samples that fit in a chunk, by how many channels are solved together.
+    fitting: dict[int | None, float] = {None: _BUDGET / cost / source.channels}
     for size in (2, 1) if may_split and length is None else ():
         if size < source.channels and max(fitting.values()) < min(2 * overlap, source.samples):
             fitting[size] = _BUDGET / (cost * size + _WAITING * (source.channels - size))

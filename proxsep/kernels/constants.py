@@ -3,4 +3,4 @@
 import numpy as np
 
 ZERO, ONE = np.float32(0), np.float32(1)
-HALF, ROOT_HALF = np.float32(0.5), np.float32(np.sqrt(0.5))
+ROOT_HALF = np.float32(np.sqrt(0.5))

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from proxsep.plan.findings import Report
-from proxsep.registry import shipped_packages
-from proxsep.registry.plugin_code import package_of
+from proxsep.registry import is_shipped
 from proxsep.spec.blueprint import Blueprint
 from proxsep.spec.calls import THROUGH, Call, Value
 from proxsep.spec.parameters import leaves
@@ -23,7 +22,7 @@ def can_split(blueprint: Blueprint) -> bool:
 
 
 def _takes_any_channels(call: Call) -> bool:
-    own = package_of(call.component.build.__module__) in shipped_packages()
+    own = is_shipped(call.component.build)
     mixes = call.component.name in ("matrix", "mid_side")
     reduces = str(call.arguments.get("over")) == "channels"
     return call.component is THROUGH or (own and not (call.is_object or mixes or reduces))

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from proxsep.registry import shipped_packages
-from proxsep.registry.plugin_code import package_of
+from proxsep.registry import is_shipped
 from proxsep.spec.calls import Call, Value, uses_stft
 from proxsep.spec.framing import frame_settings
 
@@ -59,7 +58,7 @@ class Sharing:
 
     def _call_key(self, call: Call) -> Hashable:
         """A plugin's estimator may draw random numbers, so two calls of it stay two."""
-        ours = package_of(call.component.build.__module__) in shipped_packages()
+        ours = is_shipped(call.component.build)
         if call.component.kind != "estimator" or not ours or call.component.pool:
             return call
         return call.component, self._key(call.arguments), self._framing(call)

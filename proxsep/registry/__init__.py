@@ -78,12 +78,12 @@ def register(
         component = Component(
             kind, name or snake, build, *read_signature(build), formula, pool, local
         )
-        if package_of(build.__module__) not in shipped_packages():
+        if not is_shipped(build):
             component.model  # noqa: B018 - a signature that cannot be validated fails here
         if package_of(build.__module__) != "proxsep":
             _load_built_ins()  # so that they keep their names
         tables, key = _tables(), (kind, component.name)
-        yields = package_of(build.__module__) in shipped_packages() and not is_reserved(*key)
+        yields = is_shipped(build) and not is_reserved(*key)
         table = tables.yielding_components if yields else tables.components
         earlier = table.get(key)
         # A notebook cell that runs again replaces what it defined before.
@@ -235,6 +235,10 @@ def shipped_packages() -> set[str]:
     """The packages that come with proxsep."""
     ours = [point for point in _points() if getattr(point.dist, "name", "") == "proxsep"]
     return {"proxsep", *(point.module for point in ours)}
+
+
+def is_shipped(build: Callable[..., Any]) -> bool:
+    return package_of(build.__module__) in shipped_packages()
 
 
 def only_shipped_plugins() -> bool:

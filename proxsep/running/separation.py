@@ -153,10 +153,12 @@ class Separation:
                 last = solve_rounds(scope, callback=watch, record=every, chunked=count > 1)
                 if last:
                     account.solved(index, last, provable=provable and is_middle)
-                if keeper:
-                    keeper.take(scope, last and replace(last), self.chunking.own(index).start)
-                del last  # and with it the duals, before the outputs take their own room
-                return self._outputs(scope, audio["input"]), reports
+                if not (keeper and keeper.names):
+                    last = None  # and with it the duals, before the outputs take their own room
+                outputs = self._outputs(scope, audio["input"])
+            if keeper:
+                keeper.take(scope, last and replace(last), self.chunking.own(index).start)
+            return outputs, reports
 
         def solve_chunk(index: int, start: int, audio: Signals) -> Signals:
             parts = [solve(index, start, audio, group) for group in range(len(groups))]
