@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 from dataclasses import replace
 from html.parser import HTMLParser
 
@@ -23,7 +24,7 @@ from proxsep.report import (
 from proxsep.report import comparison as comparing
 from proxsep.report.convergence import convergence_plots
 from proxsep.report.mathematics import typeset
-from proxsep.report.spectrograms import RANGE_DB, frequency_ticks, levels
+from proxsep.report.spectrograms import RANGE_DB, frequency_ticks, height_of, levels
 from proxsep.solver import History
 from proxsep.solver.convergence import Convergence
 
@@ -70,6 +71,15 @@ def test_a_tone_is_drawn_at_its_tick_and_all_share_one_scale():
     row = loud[:, 50].argmax()
     assert (row + 0.5) / len(loud) == pytest.approx(frequency_ticks(RATE)["1 kHz"], abs=0.005)
     assert (loud[row, 50], quiet[row, 50]) == pytest.approx((0, -20), abs=0.1)
+
+
+def test_the_harmonics_of_a_low_note_are_drawn_apart():
+    time = np.arange(44100) / 44100
+    note = np.sin(2 * np.pi * 55 * time) + np.sin(2 * np.pi * 110 * time)
+    (level,) = levels([note[None]], 44100, columns=20)
+    first, between, second = (round(height_of(f, 44100) * len(level)) for f in (55, 82, 110))
+    assert second - first >= 14
+    assert level[between, 10] < min(level[first, 10], level[second, 10]) - 15
 
 
 def test_no_click_falls_between_the_columns():
@@ -208,8 +218,40 @@ def test_a_comparison_is_bounded_and_says_what_it_leaves_out(monkeypatch):
     assert "Only the first 4 songs" in page.text
 
 
+def test_a_comparison_has_the_truths_and_each_error_once():
+    truths = {"a": tone(100), "b": tone(200)}
+    wrong = 0.1 * tone(300)
+    adding_up = made({"a": truths["a"] - wrong, "b": truths["b"] + wrong})
+    lossy = replace(adding_up, outputs={"a": truths["a"] + wrong, "b": truths["b"]})
+    page = Page(comparison_html([Comparison("song", {"x": adding_up, "y": lossy}, {}, truths)], {}))
+    labels = [a["aria-label"] for _, a in page.elements if a.get("class") == "ps-solo"]
+    sounds = dict(zip(labels, page.sounds(), strict=True))
+    assert labels[:6] == ["input", "truth a", "truth b", "x a", "x b", "x error"]
+    assert labels[6:] == ["y a", "y b", "y a error", "y b error"]
+    gain = sounds["truth a"].max()
+    for label, expected in (("x error", wrong), ("y a error", wrong), ("y b error", 0 * wrong)):
+        np.testing.assert_allclose(sounds[label], gain * expected, atol=1e-4)
+
+
+def test_a_comparison_leads_with_a_chart_whose_bars_are_the_means():
+    def scores(worse, better):
+        return {"worse": {"a": {"SDR": worse}}, "better": {"a": {"SDR": better}}}
+
+    songs = [Comparison("one", {}, scores(-4, 5)), Comparison("two", {}, scores(0, 7))]
+    html = comparison_html(songs, scores(-2, 6))
+    assert html.index("<figure>") < html.index("<table>")
+    page = Page(html)
+    bars = re.findall(r'"left:([\d.]+)%;width:([\d.]+)%', html)
+    (zero, up), (low, down) = np.array(bars, float)
+    assert (low + down, up / down) == pytest.approx((zero, 3), abs=0.02)
+    dots = {a["title"]: float(a["style"][5:-1]) for _, a in page.elements if "title" in a}
+    assert dots["two: 7.00"] == pytest.approx(zero + up * 7 / 6, abs=0.02)
+
+
 def test_results_of_different_audio_are_not_compared():
     one = made({"a": tone(100)})
+    with pytest.raises(proxsep.UsageError, match="true stems of song"):
+        comparison_html([Comparison("song", {"x": one}, {}, {"a": tone(100, 2)})], {})
     with pytest.raises(proxsep.UsageError, match="song differ"):
         comparison_html([Comparison("song", {"x": one, "y": replace(one, rate=4000)}, {})], {})
 

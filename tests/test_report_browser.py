@@ -1,14 +1,17 @@
 """The pages in Chromium, judged by what reaches its audio output."""
 
 # ruff: noqa: F811
+import io
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from PIL import Image
 
 import proxsep
 from browser import browser, tab  # noqa: F401
 from proxsep.report import Comparison, comparison_html, report_html, show_audio, sound
+from proxsep.report.spectrograms import height_of
 from test_report import ODD, RATE, made, tone
 
 # Copies whatever goes to the loudspeakers into an analyser.
@@ -211,3 +214,99 @@ def test_pages_fit_a_phone(visit, compared):
     widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
     assert len(widths) >= 3
     assert min(widths) > 0
+
+
+def drag(page, begin, end):
+    """Across the first picture, between two shares of its width."""
+    box = page.locator(".ps-picture").first.bounding_box()
+    page.mouse.move(box["x"] + begin * box["width"], box["y"] + 20)
+    page.mouse.down()
+    page.mouse.move(box["x"] + end * box["width"], box["y"] + 20)
+    page.mouse.up()
+
+
+def readout(page, frame, across, down):
+    box = frame.bounding_box()
+    page.mouse.move(box["x"] + across * box["width"], box["y"] + down * box["height"])
+    return page.locator(".ps-readout").inner_text().replace("−", "-").split(" · ")
+
+
+def test_a_dragged_region_loops_until_a_click_beside_it(visit):
+    time = np.arange(10 * RATE) / RATE
+    inside = (time > 4.9) & (time < 5.6)
+    page = visit(
+        report_html(made({"a": np.where(inside, tone(800, 10), tone(400, 10))}), title="t")
+    )
+    drag(page, 0.55, 0.5)
+    press(page, "Play")
+    until(page, "hears([800])")
+    start = page.evaluate("ear.context.currentTime")
+    until(page, f"ear.context.currentTime > {start + 1.5} && hears([800])")
+    assert 4.99 < position(page) < 5.51
+    drag(page, 0.1, 0.1)
+    until(page, "hears([400])")
+    assert not page.get_by_label("Loop").is_checked()
+
+
+def test_the_readout_gives_time_frequency_and_level(visit):
+    signals = {"loud": tone(1000, 4), "quiet": 10 ** (-30 / 20) * tone(1000, 4)}
+    page = visit("<!doctype html>" + show_audio(signals, RATE)._repr_html_())
+    for index, expected in enumerate((0, -30)):
+        picture = page.locator(".ps-picture").nth(index)
+        time, hertz, level = readout(page, picture, 0.25, 1 - height_of(1000, RATE))
+        assert float(time.removesuffix(" s")) == pytest.approx(1, abs=0.01)
+        assert hertz.replace(" Hz", "").startswith(("1.0", "99"))
+        assert float(level.removesuffix(" dB")) == pytest.approx(expected, abs=3)
+
+
+def test_zooming_shows_a_single_sample_at_its_time_and_height(visit):
+    click = np.zeros(4 * RATE)
+    click[3 * RATE] = -0.25
+    page = visit(report_html(made({"a": click}), title="t", start=10))
+    page.get_by_label("Position").fill("3")
+    for _ in range(12):
+        press(page, "Zoom in")
+    wave = page.locator(".ps-wave").first
+    until(page, "document.querySelector('.ps-amplitude').textContent")
+    time, value = readout(page, wave, 0.75, 0.5)
+    assert (float(time[:-2]), float(value)) == pytest.approx((13, -0.25), abs=1e-3)
+    assert float(readout(page, wave, 0.7, 0.5)[1]) == 0
+    assert "13.000" in page.locator(".ps-time").first.inner_text()
+    drawn = np.array(Image.open(io.BytesIO(wave.screenshot())).convert("RGB"), int)
+    columns = np.flatnonzero((drawn[-6:, :, 2] - drawn[-6:, :, 0] > 60).any(axis=0))
+    assert columns.mean() / drawn.shape[1] == pytest.approx(0.75, abs=0.01)
+    width = page.locator(".ps-picture img").first.bounding_box()["width"]
+    assert width / wave.bounding_box()["width"] == pytest.approx(4 * RATE / 40, rel=0.01)
+    press(page, "Show all")
+    width = page.locator(".ps-picture img").first.bounding_box()["width"]
+    assert width == wave.bounding_box()["width"]
+
+
+def test_arrows_switch_the_method_and_keep_the_stem_and_the_place(visit):
+    results = {"x": two_tones(), "y": two_tones(1200, 1600)}
+    page = visit(comparison_html([Comparison("song", results, {})], {}))
+    page.get_by_label("Position").fill("6")
+    press(page, "x high")
+    until(page, "hears([800])")
+    page.keyboard.press("ArrowDown")
+    until(page, "hears([1600])")
+    assert position(page) > 6
+    assert page.get_by_alt_text("Spectrogram of y high").is_visible()
+    assert not page.get_by_alt_text("Spectrogram of x high").is_visible()
+
+
+@pytest.mark.parametrize("key", ["same", "other"])
+def test_a_player_takes_over_from_one_with_its_key(visit, key):
+    page = visit("<!doctype html><body>")
+    put = "html => document.body.replaceChildren(new Range().createContextualFragment(html))"
+    page.evaluate(put, show_audio({"now": two_tones()}, RATE, key="same")._repr_html_())
+    page.get_by_label("Position").fill("6")
+    press(page, "now high")
+    until(page, "hears([800])")
+    page.evaluate(put, show_audio({"now": two_tones(1200, 1600)}, RATE, key=key)._repr_html_())
+    if key == "same":
+        until(page, "hears([1600])")
+        assert 6 < position(page) < 29
+    else:
+        until(page, "peak() === 0")
+        assert position(page) == 0

@@ -30,7 +30,7 @@ from proxsep.spec.given import check_data, check_inputs
 from proxsep.spec.spec import blueprint
 
 _ENDINGS = {
-    "iterations": "the limit",
+    "iterations": "as the spec sets",
     "tolerance": "within tolerance",
     "gap": "within the gap",
     "inexact": "stuck on an inexact prox",

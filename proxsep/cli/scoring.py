@@ -1,5 +1,6 @@
 """`proxsep evaluate` and `proxsep sweep`."""
 
+import math
 import traceback
 from argparse import Namespace
 from pathlib import Path
@@ -18,6 +19,7 @@ from proxsep.evaluation.trials import (
     Conditions,
     Method,
     Outcome,
+    Signals,
     Trial,
     metrics_for,
     plan_trials,
@@ -25,9 +27,10 @@ from proxsep.evaluation.trials import (
     timed_data,
 )
 from proxsep.jobs.workers import run_tasks
+from proxsep.report.comparison import songs_to_hear
 from proxsep.running.result import Result
 
-_SONGS_TO_HEAR, _SECONDS_TO_HEAR = 3, 10
+_SECONDS_TO_HEAR = 10
 
 
 def evaluate(options: Namespace) -> int:
@@ -149,22 +152,27 @@ def _score(
 
 
 def _comparison(trials: list[Trial], board: Scoreboard) -> str:
-    """The first songs are separated once more, from their middle, to be heard."""
+    """The songs that the page has room for are separated once more, from their middle."""
     results: dict[str, dict[str, Result]] = {name: {} for name in board.outcomes}
     heard = [n for n, found in board.outcomes.items() if not any(o.note for o in found.values())]
+    heard = heard[: songs_to_hear(len(board.methods), len(trials[0].song.stems))]
+    truths: dict[str, Signals] = {name: {} for name in board.outcomes}
     for trial in trials:
-        if trial.song.name in heard[:_SONGS_TO_HEAR]:
+        if trial.song.name in heard:
             example = trial.load()
             length = _SECONDS_TO_HEAR * example.rate
             first = max(0, (example.input.shape[1] - length) // 2)
             is_whole = any(timed_data(method.spec) for method in board.methods)
-            result = trial.separate(
-                example, slice(None) if is_whole else slice(first, first + length)
-            )
+            part = slice(None) if is_whole else slice(first, first + length)
+            result = report.excerpt(trial.separate(example, part), math.inf)  # without the duals
             results[trial.song.name][trial.method.label] = result
+            truths[trial.song.name] = {n: x[:, part].copy() for n, x in example.truths.items()}
     songs = [
         report.Comparison(
-            name, results[name], {label: board.filled(o) for label, o in outcomes.items()}
+            name,
+            results[name],
+            {label: board.filled(o) for label, o in outcomes.items()},
+            truths[name],
         )
         for name, outcomes in board.outcomes.items()
     ]

@@ -83,7 +83,9 @@ def run_job(
     with atomic_folder(job.folder, marker=RECORD_NAME, obsolete=obsolete) as staging:
         stems = Stems({n: staging / file for n, file in files.items()}, job.format, main, metadata)
         with saving(separation.blueprint, job.saved, main.samples, staging) as keeper:
-            blocks = separation.blocks(progress=progress, record=every, keeper=keeper)
+            blocks = separation.blocks(
+                progress=progress, record=every, keeper=keeper, provable=job.report
+            )
             record["gain"] = stems.write(blocks, job.gain)
         if job.report:
             page = _report(job, separation, stems, record["gain"], score)
@@ -196,9 +198,8 @@ def _report(
     }
     audio, rate = read_audio(job.input, start=start, duration=duration)
     audio = audio[stems.metadata.channel_order(main.channels)]
-    result = Result(
-        outputs, audio, rate, job.spec, separation.convergence, {}, separation.account.findings
-    )
+    findings, remains = separation.account.findings, separation.account.remains.after(first)
+    result = Result(outputs, audio, rate, job.spec, separation.convergence, {}, findings, remains)
     return report_html(
         result,
         title=job.input.name,

@@ -212,7 +212,10 @@ def check_signal(stft: STFT, shape: Shape, dtype: DTypeLike) -> None:
 
 @register("operator", "stft", formula=r"\mathcal{F}(#)")
 def _stft(stft: STFT, shape: Shape, dtype: DTypeLike) -> STFT:
-    """The tight STFT, with the settings under the `stft` key of the term or the spec."""
+    """The short-time Fourier transform, scaled so that it keeps a signal's energy.
+
+    Its settings are those under the `stft` key of the term or the spec.
+    """
     stft = stft.for_signal(shape) if len(shape) == 2 and shape[1] == stft.samples else stft
     check_signal(stft, shape, dtype)
     return stft

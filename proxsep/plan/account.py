@@ -10,6 +10,7 @@ from proxsep.audio.chunks import Chunking
 from proxsep.base.records import Finding
 from proxsep.errors import ProxsepWarning
 from proxsep.plan.findings import Findings, Report
+from proxsep.plan.remains import MAX_SECONDS, Remains
 from proxsep.plan.rounds import LastRound
 from proxsep.solver.convergence import Convergence
 from proxsep.solver.proof import Proof
@@ -19,7 +20,7 @@ _NEXT_TO_NOTHING = 1e-3  # the largest change of a sample, relative to the input
 
 class Account:
     def __init__(self, chunking: Chunking) -> None:
-        self.chunking = chunking
+        self.chunking, self.remains = chunking, Remains(chunking.samples)
         self.convergences: list[Convergence] = []
         self.findings: dict[str, Finding] = {}
         self._reported, self._warned = Findings(), False
@@ -35,6 +36,18 @@ class Account:
         for message in () if self._warned else last.caveats:
             _warn(where + message)
         self._warned = self._warned or bool(last.caveats)
+
+    def retain(self, index: int, last: LastRound) -> None:
+        """Keep a chunk that a report would show. Only the middle one needs its duals."""
+        first, own = self.chunking.bounds(index)[0], self.chunking.own(index)
+        own = slice(first + own.start, first + own.stop)
+        centre, reach = self.chunking.samples / 2, MAX_SECONDS / 2 * last.start.setting.rate
+        if index == self.chunking.count // 2:
+            self.remains = replace(self.remains, middle=last)
+        else:
+            last = replace(last, kept_duals={})
+        if own.start < centre + reach and own.stop > centre - reach:
+            self.remains = replace(self.remains, chunks=(*self.remains.chunks, (last, own)))
 
     def heard(self, index: int, reports: dict[str, Report], gain: float) -> None:
         self._reported.add(index, reports, self.chunking.own(index), gain)

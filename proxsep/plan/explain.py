@@ -1,5 +1,6 @@
 """Describe a spec's objective and plan, as it is built on a moment of noise."""
 
+import textwrap
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, Literal
 
@@ -10,6 +11,7 @@ from proxsep.errors import SpecError
 from proxsep.operators import STFT
 from proxsep.operators.base import as_shape
 from proxsep.operators.filters import convolve, low_pass
+from proxsep.plan import legend
 from proxsep.plan.caveats import chunking_effects, doubts
 from proxsep.plan.formula import formulas
 from proxsep.plan.rehearsal import lacking_data, noise_scope, rehearse
@@ -30,6 +32,7 @@ from proxsep.spec.model import Data
 from proxsep.spec.spec import SpecLike, blueprint, load_spec
 
 _FILTERS = (convolve, low_pass)
+_WIDEST = 24  # of a column of symbols
 
 
 def explain(
@@ -75,11 +78,12 @@ def explain(
             if name in draft.frames
         ],
         "Objective": _objective(draft),
+        "Symbols": _defined(legend.symbols(draft, rate)) if draft.terms else [],
         f"Terms, at {rate} Hz": _terms(scope, built) if built else [],
         "Steps": _steps(scope, built) if built and draft.terms else [],
         "Certificate": [_certificate(scope, built)] if built and draft.terms else [],
         "Rewrites": _rewrites(scope, built),
-        "Outputs": [", ".join(draft.output_names)],
+        "Outputs": _defined(legend.outputs(draft)),
         "Caveats": caveats,
     }
     blocks = [f"{loaded.name}: {loaded.description}".strip(": \n")]
@@ -97,6 +101,13 @@ def _objective(draft: Blueprint) -> Iterator[str]:
             yield f"{later if index else first:>10}  {formula.text:{width}}   [{formula.name}]"
             if formula.frozen:
                 yield f"{'':14}{formula.frozen}"
+
+
+def _defined(entries: list[legend.Entry]) -> Iterator[str]:
+    width = min(_WIDEST, max((len(entry.symbol.text) for entry in entries), default=0))
+    for symbol, meaning in entries:
+        lead = f"{symbol.text:{width}}  "
+        yield from textwrap.wrap(lead + meaning, 98, subsequent_indent=" " * (width + 2))
 
 
 def _data(name: str, entry: Data) -> str:
@@ -163,7 +174,8 @@ def _steps(scope: Scope, plan: Plan) -> Iterator[str]:
     rounds = f"{solver.rounds} rounds of " if solver.rounds > 1 else ""
     goals = {"the residuals are": solver.tolerance, "the gap is": solver.gap}
     early = " and ".join(f"{what} within {limit:g}" for what, limit in goals.items() if limit)
-    yield f"{rounds}{solver.iterations} iterations{early and ', or until '}{early}"
+    ending = f", or until {early}" if early else ", however near the optimum that is"
+    yield f"{rounds}{solver.iterations} iterations{ending}"
 
 
 def _certificate(scope: Scope, plan: Plan) -> str:

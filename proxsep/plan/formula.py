@@ -53,6 +53,13 @@ def formulas(blueprint: Blueprint) -> list[Formula]:
     return found
 
 
+def applied_to_x(blueprint: Blueprint, call: Call) -> Formula:
+    """An operator or prior, as the formulas write it."""
+    writer = _Writer(blueprint)
+    latex = writer.through([call], _Text("x")).latex
+    return Formula(call.component.name, False, latex, tuple(writer.names))
+
+
 class _Text(NamedTuple):
     latex: str
     is_sum: bool = False  # and so needs brackets before anything is applied to it
@@ -74,18 +81,18 @@ class _Writer:
             text = _Text(f"{text.latex} - {self._value(draft.minus)}", True)
         elif draft.minus:
             after = [self._value(draft.minus)]
-        text = self._through(draft.through, text)
+        text = self.through(draft.through, text)
         if draft.prior is None:
             return f"{text.latex} = {' + '.join(after) or 0}"
         text = _Text(" - ".join([text.latex, *after]), text.is_sum or bool(after))
-        return self._factor(draft.weight) + self._through([draft.prior], text).latex
+        return self._factor(draft.weight) + self.through([draft.prior], text).latex
 
     def _part(self, part: PartDraft, *, first: bool) -> str:
         sign = "- " if part.times < 0 else "" if first else "+ "
-        applied = self._through(part.through, _Text(self._slot(part.of)))
+        applied = self.through(part.through, _Text(self._slot(part.of)))
         return sign + self._factor(abs(part.times)) + applied.latex
 
-    def _through(self, calls: Sequence[Call], text: _Text) -> _Text:
+    def through(self, calls: Sequence[Call], text: _Text) -> _Text:
         for call in calls:
             template = call.component.formula or self._slot(call.component.name) + "(#)"
             bracket = text.is_sum and not re.search(r"[(|]#", template)
@@ -98,13 +105,11 @@ class _Writer:
         origin = value.origin
         if isinstance(origin, Call) and origin.component is THROUGH:
             inner = _Text(self._value(origin.arguments["of"]))
-            return self._through(origin.arguments["through"], inner).latex
+            return self.through(origin.arguments["through"], inner).latex
         if isinstance(origin, np.ndarray):
             return self._slot(format(origin, "g") if origin.ndim == 0 else "b")
         label = origin.component.name if isinstance(origin, Call) else origin
-        return self._slot(
-            f"{label} (frozen)" if _variables_behind(self.blueprint, value) else label
-        )
+        return self._slot(f"{label} (frozen)" if variables_behind(self.blueprint, value) else label)
 
     def _factor(self, number: float) -> str:
         return "" if number == 1 else rf"{self._slot(format(number, 'g'))} \cdot "
@@ -125,12 +130,12 @@ def _frozen(blueprint: Blueprint, draft: TermDraft) -> str:
     found = {
         f"{key}, from {' and '.join(variables)}": None
         for key, value in values
-        if (variables := _variables_behind(blueprint, value))
+        if (variables := variables_behind(blueprint, value))
     }
     when = "for each round" if blueprint.spec.solver.rounds > 1 else "at the start"
     return f"frozen {when}: {'; '.join(found)}" if found else ""
 
 
-def _variables_behind(blueprint: Blueprint, value: Value) -> list[str]:
+def variables_behind(blueprint: Blueprint, value: Value) -> list[str]:
     sources = set(nodes(value)).union(*map(blueprint.graph.upstream, nodes(value)))
     return [name for name in blueprint.starts if name in sources]

@@ -1,19 +1,18 @@
 """Hand out a solve's estimates, variables and duals, joined over the chunks and with their axes."""
 
 import warnings
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection
 
 import numpy as np
 
 from proxsep.base.records import Kept
 from proxsep.errors import ProxsepWarning, UsageError, suggest
-from proxsep.operators import STFT
-from proxsep.operators.matrices import mel
+from proxsep.plan.axes import axes_of, term_roots
 from proxsep.plan.rounds import LastRound
 from proxsep.plan.scope import Scope
 from proxsep.solver.multipliers import in_double, multipliers
 from proxsep.spec.blueprint import Blueprint
-from proxsep.spec.calls import Call, Value, uses_stft
+from proxsep.spec.calls import Value
 
 Allocate = Callable[[tuple[int, ...], np.dtype], np.ndarray]
 
@@ -54,14 +53,13 @@ class Keeper:
         return {key: y.reshape(c.shape).astype(c.dtype) for key, (y, c) in chains.items()}
 
     def _add(self, name: str, values: np.ndarray, gain: float, scope: Scope, margin: int) -> None:
-        rate, calls = scope.setting.rate, list(self._calls_behind(name))
-        is_signal = values.ndim <= 2 and values.shape[-1:] == scope.input.shape[-1:]
-        stft = None if is_signal else _fitting([scope.stft(call) for call in calls], values.shape)
-        frequencies = stft and _frequencies(scope, calls, stft, values.shape[-1])
+        rate, term = scope.setting.rate, self.duals.get(name)
+        roots = term_roots(self.blueprint, term) if term else [name.partition(".")[0]]
+        is_signal, stft, frequencies = axes_of(scope, values.shape, roots)
         if is_signal:
             axis, count, first, skip = -1, self.samples, scope.start, margin
             times = (scope.start + np.arange(values.shape[-1])) / rate
-        elif stft and values.shape[-2:-1] == (stft.frames,):
+        elif stft:
             whole = stft.for_signal((1, self.samples))
             axis, count, times = -2, whole.frames, stft.times + scope.start / rate
             first = (scope.start - stft.lead + whole.lead) // stft.hop
@@ -80,35 +78,3 @@ class Keeper:
         kept, span = self.arrays[name], slice(first + skip, first + len(times))
         kept.values.swapaxes(axis, 0)[span] = values.swapaxes(axis, 0)[skip:]
         np.asarray(kept.times)[span] = times[skip:] + scope.setting.excerpt_start / rate
-
-    def _calls_behind(self, name: str) -> Iterator[Call]:
-        """The calls with an STFT that it is computed from, the nearest first."""
-        draft, graph = self.blueprint.terms.get(self.duals.get(name, "")), self.blueprint.graph
-        roots: list[Call | str] = [name.partition(".")[0]]
-        if draft:
-            roots = [*reversed(draft.calls), *draft.of]
-        for root in roots:
-            own = self.blueprint.estimates.get(root) if isinstance(root, str) else root
-            behind = {root} | graph.upstream(root)
-            behind |= {call for key, call in self.blueprint.frames.items() if key in behind}
-            ordered = [own, *(call for call in reversed(self.blueprint.calls) if call in behind)]
-            yield from (call for call in ordered if call and uses_stft(call))
-
-
-def _fitting(stfts: list[STFT], shape: tuple[int, ...]) -> STFT | None:
-    """The first that has these frames and bins, or else these frames, or else these bins."""
-
-    def fit(stft: STFT) -> int:
-        return 2 * (shape[-2:-1] == (stft.frames,)) + (shape[-1:] == (stft.bins,))
-
-    best = max(stfts, key=fit, default=None)
-    return best if best and fit(best) else None
-
-
-def _frequencies(scope: Scope, calls: list[Call], stft: STFT, size: int) -> np.ndarray | None:
-    if size == stft.bins:
-        return stft.frequencies
-    for call in calls:
-        if call.component.build is mel and call.arguments["bands"] == size:
-            return scope.build(call, scope.stft(call).dimsd, scope.input.dtype).frequencies
-    return None

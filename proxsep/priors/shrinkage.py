@@ -95,6 +95,17 @@ class Shrinkage(Prior):
         return np.sqrt(self._groups.sum(moduli**2)) if self._groups else moduli.reshape(self.shape)
 
 
+def per_entry(prior: Shrinkage, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The weight and the cost of each entry, flat. A group shares its cost out by energy."""
+    sizes = prior._sizes(x)
+    weights = np.broadcast_to(in_precision_of(x, prior.weights), sizes.shape)
+    costs = weights * _each(prior, type(prior).cost, sizes)
+    if not (groups := prior._groups):
+        return weights.ravel(), costs.ravel()
+    by_energy = np.divide(costs, sizes**2, out=np.zeros_like(costs), where=sizes**2 > 0)
+    return groups.spread(weights).ravel(), groups.spread(by_energy).ravel() * np.abs(x.ravel()) ** 2
+
+
 def numbers_of(prior: Shrinkage, rule: Callable[..., Any]) -> dict[str, float]:
     """The attributes that a rule reads, as far as they are numbers."""
     found = {name: getattr(prior, name, None) for name in rule.__code__.co_names}

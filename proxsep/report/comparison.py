@@ -1,97 +1,182 @@
 """The page that compares specs, song by song."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from proxsep.errors import UsageError
-from proxsep.report.excerpts import excerpt
-from proxsep.report.markup import Html, join, note, page, section, tag
+from proxsep.report.excerpts import middle
+from proxsep.report.markup import Content, Html, join, note, page, section, tag
 from proxsep.report.mathematics import headline, objective, source
 from proxsep.report.player import Group, player
+from proxsep.report.score_chart import score_chart
 from proxsep.report.scores import Table, score_key, tables_by_stem
 from proxsep.report.sound import fits_lossless
 from proxsep.running.result import Result
 
 # These bound the page, whatever the number of songs and specs.
 _MOST_SONGS = 200
-_MOST_TRACKS = 180  # inputs and outputs, over all players
-_MOST_TRACKS_IN_A_PLAYER = 40
-_TOTAL_SECONDS = 1000.0  # over all tracks
+_MOST_TRACKS = 360  # inputs, truths, outputs and errors, over all players
+_MOST_TRACKS_IN_A_PLAYER = 60
+_TOTAL_SECONDS = 1500.0  # over all tracks
 _LONGEST_SECONDS = 12.0
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """One song: `results[spec]`, which may be empty, and `scores[spec][stem][metric]` in dB."""
+    """One song, as several specs have separated it.
+
+    Parameters
+    ----------
+    name : str
+        Of the song.
+    results : mapping
+        A `Result` for each spec. It may be empty.
+    scores : mapping
+        `scores[spec][stem][metric]`, in dB.
+    truths : mapping, optional
+        The true stems by name, each shaped like the input. They and the errors can then be heard.
+
+    Examples
+    --------
+    >>> Comparison("song", {}, {"hpss": {"percussive": {"SDR": 4.4}}}).name
+    'song'
+    """
 
     name: str
     results: Mapping[str, Result]
     scores: Mapping[str, Table]
+    truths: Mapping[str, np.ndarray] = field(default_factory=dict)
 
 
 def comparison_html(songs: Sequence[Comparison], summary: Mapping[str, Table]) -> str:
-    """A self-contained page of scores, with a player for each song that switches between specs.
+    """A self-contained page: a chart of the scores, and for each song a player of all the specs.
 
-    `summary` is shaped like a song's scores. The more there is to hear, the shorter the excerpts
-    are; past a limit, later songs show only their scores.
+    The more there is to hear, the shorter the excerpts are. Past a limit, later songs show only
+    their scores.
+
+    Parameters
+    ----------
+    songs : sequence of Comparison
+    summary : mapping
+        The scores over all songs, as `summary[spec][stem][metric]`.
+
+    Examples
+    --------
+    >>> scores = {"hpss": {"percussive": {"SDR": 4.4}}}
+    >>> "1 spec on 1 song" in comparison_html([Comparison("song", {}, scores)], scores)
+    True
     """
     listed = songs[:_MOST_SONGS]
-    heard = _results_that_fit(listed)
+    heard = _what_fits(listed)
     seconds = min(_LONGEST_SECONDS, _TOTAL_SECONDS / max(1, sum(map(_tracks, heard))))
-    heard = [{spec: excerpt(r, seconds) for spec, r in results.items()} for results in heard]
-    kept = [result for results in heard for result in results.values()]
-    lossless = fits_lossless((x, r.rate) for r in kept for x in (r.input, *r.values()))
+    rows = [_groups(song, seconds) for song in heard]
+    lossless = fits_lossless(
+        (x, _first(song).rate)
+        for song, groups in zip(heard, rows, strict=True)
+        for group in groups
+        for x in group.signals.values()
+    )
     specs = dict.fromkeys([*summary, *(s for song in songs for s in (*song.scores, *song.results))])
     left_out = f"Only the first {len(listed)} songs follow." if len(songs) > len(listed) else ""
+    tables = tables_by_stem(summary)
     return page(
         f"{_counted(len(specs), 'spec')} on {_counted(len(songs), 'song')}",
         tag("p", ", ".join(specs)),
-        section("All songs", tables_by_stem(summary), score_key("The best is bold.", left_out)),
-        (
-            _song(song, results, lossless=lossless)
-            for song, results in zip(listed, heard, strict=True)
+        section(
+            "All songs",
+            score_chart(summary, {song.name: song.scores for song in listed}),
+            tables and _folded("All the scores", tables, score_key("The best is bold.")),
+            left_out and note(left_out),
         ),
+        (_song(*each, lossless=lossless) for each in zip(listed, rows, strict=True)),
         section("Specs", _specs(heard)),
     )
+
+
+def songs_to_hear(specs: int, stems: int) -> int:
+    """How many songs a page can have sound for, at the most."""
+    return _MOST_TRACKS // min(_MOST_TRACKS_IN_A_PLAYER, 1 + stems + specs * (stems + 1))
 
 
 def _counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
-def _tracks(results: Mapping[str, Result]) -> int:
-    return 1 + sum(map(len, results.values())) if results else 0
+def _folded(title: str, *content: Content) -> Html:
+    return tag("details", tag("summary", title), content)
 
 
-def _results_that_fit(songs: Sequence[Comparison]) -> list[dict[str, Result]]:
+def _first(song: Comparison) -> Result:
+    return next(iter(song.results.values()))
+
+
+def _errors(result: Result, truths: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Of two stems that add up to the input, one has too much what the other lacks."""
+    errors = {name: result[name] - truth for name, truth in truths.items() if name in result}
+    if len(errors) == 2:
+        first, second = errors.values()
+        if np.abs(first + second).max() <= 1e-3 * np.abs(first).max():
+            return {"error": second}
+    return {f"{name} error" if len(errors) > 1 else "error": x for name, x in errors.items()}
+
+
+def _tracks(song: Comparison) -> int:
+    own = (len(result) + len(_errors(result, song.truths)) for result in song.results.values())
+    return 1 + len(song.truths) + sum(own) if song.results else 0
+
+
+def _what_fits(songs: Sequence[Comparison]) -> list[Comparison]:
+    """The songs with only those results that there is room for."""
     room, fitting = _MOST_TRACKS, []
     for song in songs:
         if len({(r.input.shape, r.rate) for r in song.results.values()}) > 1:
             raise UsageError(f"the results for {song.name} differ in length, channels or rate.")
-        results = dict(song.results)
-        while _tracks(results) > _MOST_TRACKS_IN_A_PLAYER:
+        if song.results and any(
+            np.shape(x) != _first(song).input.shape for x in song.truths.values()
+        ):
+            raise UsageError(f"the true stems of {song.name} must be shaped like its input.")
+        song = replace(song, results=(results := dict(song.results)))
+        while _tracks(song) > _MOST_TRACKS_IN_A_PLAYER:
             results.popitem()
-        fitting.append(results if _tracks(results) <= room else {})
+        fitting.append(song if _tracks(song) <= room else replace(song, results={}))
         room -= _tracks(fitting[-1])
     return fitting
 
 
-def _song(song: Comparison, results: Mapping[str, Result], *, lossless: bool) -> Html | None:
-    parts = [tables_by_stem(song.scores)]
-    if missing := [spec for spec in song.results if spec not in results]:
+def _groups(song: Comparison, seconds: float) -> list[Group]:
+    if not song.results:
+        return []
+    first = _first(song)
+    kept = middle(first.input.shape[-1], first.rate, seconds)
+    groups = [Group({"input": first.input})]
+    groups += [Group(song.truths, "truth", is_pinned=True)] if song.truths else []
+    groups += [Group({**r, **_errors(r, song.truths)}, spec) for spec, r in song.results.items()]
+    return [
+        replace(group, signals={n: np.array(x[..., kept]) for n, x in group.signals.items()})
+        for group in groups
+    ]
+
+
+def _song(song: Comparison, groups: list[Group], *, lossless: bool) -> Html | None:
+    parts: list[Content] = []
+    heard = {group.title for group in groups if not group.is_pinned}
+    if missing := [spec for spec in song.results if spec not in heard]:
         parts.append(note(f"To keep the page small, it has no sound for {', '.join(missing)}."))
-    if results:
-        first = next(iter(results.values()))
-        groups = [Group({"input": first.input}), *(Group(r, s) for s, r in results.items())]
-        seconds = first.input.shape[-1] / first.rate
-        parts.append(note(f"The player holds {seconds:.3g} s of the song."))
-        parts.append(player(groups, first.rate, side_by_side=True, lossless=lossless))
-    return section(song.name, parts)
+    tables = tables_by_stem(song.scores)
+    if groups:
+        rate = _first(song).rate
+        seconds = groups[0].signals["input"].shape[-1] / rate
+        error = "The error is an output less its true stem." if song.truths else None
+        parts.append(note(f"The player holds {seconds:.3g} s of the song.", error))
+        parts.append(player(groups, rate, lossless=lossless))
+        tables = tables and _folded("The scores of this song", tables)
+    return section(song.name, parts, tables)
 
 
-def _specs(heard: Sequence[Mapping[str, Result]]) -> Html:
-    specs = {name: result.spec for results in heard for name, result in results.items()}
+def _specs(heard: Sequence[Comparison]) -> Html:
+    specs = {name: result.spec for song in heard for name, result in song.results.items()}
     return join(
-        tag("details", tag("summary", name), headline(spec), objective(spec), source(spec))
-        for name, spec in specs.items()
+        _folded(name, headline(spec), objective(spec), source(spec)) for name, spec in specs.items()
     )

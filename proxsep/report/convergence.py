@@ -12,21 +12,25 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from proxsep.report.markup import Html, image, join, note, tag
+from proxsep.plan.distance import FURTHER, Distance
+from proxsep.report.markup import COLOURS, Content, Html, image, join, note, tag
 from proxsep.solver.convergence import Convergence
+from proxsep.spec.model import Solver
 
-# These read on both light and dark backgrounds.
-_INK = "#7d828c"
-_COLOURS = ("#3d8bd9", "#e8772e", "#2fa37c", "#c561b5", "#b89b1e", "#dc4c5a", "#7f72e0", "#26a9bd")
+_INK = "#7d828c"  # reads on both light and dark backgrounds
 _MOST_POINTS = 2000
 _MOST_BOUNDARIES = 50
+_SMALLEST, _NO_PROOF = 1e-5, 0.99  # the gaps that are worth a figure lie between
 _ENDINGS = {"tolerance": ", until the residuals were within the tolerance",
             "gap": ", until the gap was proven",
             "inexact": ", until it stuck on an inexact prox",
             "callback": ", until the callback stopped it"}  # fmt: skip
 
 
-def convergence_plots(convergence: Convergence | None) -> Html | None:
+def convergence_plots(
+    convergence: Convergence | None, solver: Solver | None = None, distance: Distance | None = None
+) -> Html | None:
+    """`solver` has the settings that were asked for."""
     if convergence is None:
         return None
     history, rounds = convergence.history, convergence.rounds
@@ -35,25 +39,59 @@ def convergence_plots(convergence: Convergence | None) -> Html | None:
     residuals = {"primal": history.primal_residual, "dual": history.dual_residual}
     iterations = range(1, len(history.primal_residual) + 1)
     boundaries = np.cumsum(rounds[:-1]) + 0.5 if len(rounds) <= _MOST_BOUNDARIES else np.empty(0)
-    charts = [_chart("Residuals, relative to their largest", iterations, residuals, boundaries)]
+    charts = []
     if history.recorded:
-        charts.insert(
-            0, _chart("Value of each term", history.recorded, history.objective, boundaries)
-        )
-    count = f"{convergence.iterations} iteration{'s' * (convergence.iterations != 1)}"
-    in_rounds = f" in {len(rounds)} rounds" if len(rounds) > 1 else ""
+        charts.append(_chart("Value of each term", history.recorded, history.objective, boundaries))
+    charts.append(_chart("Residuals, relative to their largest", iterations, residuals, boundaries))
+    if len(history.gap) > 1:
+        proven = {"gap": list(history.gap.values())}
+        charts.append(_chart("Proven gap", list(history.gap), proven, boundaries))
     caption = note(
-        f"{count}{in_rounds}{_ENDINGS.get(convergence.stopped, '')}.",
-        "A dashed line starts a round, which renews what depends on the unknowns."
+        "A dashed line starts a round: a new problem, with values of its own."
         if boundaries.size
         else None,
-        "The residuals are zero at a minimiser.",
-        f"The objective is at most {100 * proof.gap:.2g} % above the optimum."
-        if (proof := convergence._proof.known) and proof.gap is not None
-        else None,
-        None if history.recorded else "Run with record=1 to see the value of each term too.",
+        "The residuals measure how far an iteration moves.",
+        None if history.recorded else "With record=1, the value of each term is drawn too.",
     )
-    return join([tag("div", charts, class_="ps-columns"), caption])
+    words = [_gap(convergence, distance or Distance()), _ending(convergence, solver)]
+    return join(
+        [tag("div", charts, class_="ps-columns"), caption, (tag("p", w) for w in words if w)]
+    )
+
+
+def _ending(convergence: Convergence, solver: Solver | None) -> str:
+    rounds, stopped = len(convergence.rounds), convergence.stopped
+    count = f"{convergence.iterations} iteration{'s' * (convergence.iterations != 1)}"
+    text = f"It ran {count}" + f" in {rounds} rounds" * (rounds > 1)
+    if stopped != "iterations" or solver is None:
+        return f"{text}{_ENDINGS.get(stopped, '')}."
+    if solver.tolerance or solver.gap:
+        return f"{text}, and reached that limit before the goal that the spec sets."
+    text += ". Stopping there is the design: the spec sets a count, and no tolerance or gap."
+    if rounds > 1:
+        text += " A round has only to improve on the last, since the next one renews its costs."
+    return text
+
+
+def _gap(convergence: Convergence, distance: Distance) -> Content:
+    """A bound near 100 %, as weights that differ widely give, says nothing and is left out."""
+    known = convergence._proof.known
+    proofs = [gap for gap in (known and known.gap, distance.at_most) if gap is not None]
+    objective = "last round's objective" if len(convergence.rounds) > 1 else "objective"
+    parts = []
+    if distance.at_least is not None:
+        fall = _share(distance.at_least)
+        parts.append(f"{FURTHER} more iterations would lower the {objective} by {fall}.")
+    if (at_most := min(proofs, default=1)) < _NO_PROOF:
+        bound = _share(max(at_most, _SMALLEST))
+        parts.append(f"The {objective} is proven to be at most {bound} above the optimum.")
+    return [tag("strong", "Gap. "), " ".join(parts)] if parts else None
+
+
+def _share(fraction: float) -> str:
+    if fraction < _SMALLEST:
+        return f"under {100 * _SMALLEST:g} %"
+    return np.format_float_positional(100 * fraction, 2, fractional=False, trim="-") + " %"
 
 
 def _chart(
@@ -67,12 +105,16 @@ def _chart(
     axes.set_yscale("log")
     kept = np.unique(np.linspace(0, len(iterations) - 1, _MOST_POINTS).astype(int))
     legend = []
-    for (name, values), colour in zip(curves.items(), itertools.cycle(_COLOURS)):
+    for (name, values), colour in zip(curves.items(), itertools.cycle(COLOURS)):
         y = np.asarray(values, dtype=float)
         shown = np.where(np.isfinite(y) & (y > 0), y, np.nan)[kept]
         if drawn := np.isfinite(shown).sum():
             dots = "." if drawn < 15 else ""
-            axes.plot(np.asarray(iterations)[kept], shown, color=colour, lw=1.8, marker=dots)
+            x = np.asarray(iterations, float)[kept]
+            breaks = np.searchsorted(x, boundaries)  # no line joins two rounds
+            dots = "." if np.diff(breaks, prepend=0, append=len(x)).min() < 2 else dots
+            x, shown = (np.insert(values, breaks, np.nan) for values in (x, shown))
+            axes.plot(x, shown, color=colour, lw=1.8, marker=dots)
         legend.append(_key(name, colour if drawn else None, y[-1]))
     picture = tag("p", "Every value is zero or infinite.", class_="ps-note")
     if axes.lines:

@@ -4,10 +4,10 @@ import math
 from dataclasses import replace
 
 from proxsep.errors import UsageError
+from proxsep.plan.remains import MAX_SECONDS as MAX_SECONDS
+from proxsep.plan.remains import Remains
 from proxsep.running.result import Result
 from proxsep.solver.proof import Proof
-
-MAX_SECONDS = 30.0
 
 
 def middle(samples: int, rate: float, seconds: float) -> slice:
@@ -26,7 +26,9 @@ def excerpt(result: Result, seconds: float) -> Result:
     solve = result.convergence
     solve = solve and replace(solve, _proof=Proof(solve._proof.known))
     audio = result.input[..., kept].copy()
-    return replace(result, input=audio, outputs=outputs, convergence=solve, kept={})
+    return replace(
+        result, input=audio, outputs=outputs, convergence=solve, kept={}, _remains=Remains()
+    )
 
 
 def clock(seconds: float) -> str:

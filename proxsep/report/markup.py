@@ -2,11 +2,13 @@
 
 import base64
 import html
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from importlib import resources
 
 from proxsep.version import __version__
 
+# These read on both light and dark backgrounds.
+COLOURS = ("#3d8bd9", "#e8772e", "#2fa37c", "#c561b5", "#b89b1e", "#dc4c5a", "#7f72e0", "#26a9bd")
 _VOID = {"img", "input", "meta", "link"}
 # The browser itself then refuses to fetch anything.
 _OFFLINE = (
@@ -56,8 +58,20 @@ def image(data: bytes, kind: str, *, alt: str) -> Html:
     return tag("img", src=f"data:image/{kind};base64,{base64.b64encode(data).decode()}", alt=alt)
 
 
+def axis(kind: str, edge: str, ticks: Mapping[str, float]) -> Html:
+    """Labels, each at its share of the way from `edge`."""
+    labels = (tag("span", text, style=f"{edge}:{place:.2%}") for text, place in ticks.items())
+    return tag("div", labels, class_=kind, aria_hidden="true")
+
+
 def _asset(name: str) -> Html:
     return Html(resources.files(__package__).joinpath(name).read_text(encoding="utf-8"))
+
+
+def _script() -> Html:
+    """A notebook runs it once for each output, so it keeps its names to itself."""
+    parts = "".join(_asset(f"{name}.js") for name in ("view", "waveform", "player"))
+    return Html(f'if (!customElements.get("proxsep-player")) {{\n{parts}}}')
 
 
 def fragment(*content: Content, plays: bool = True) -> Html:
@@ -66,7 +80,7 @@ def fragment(*content: Content, plays: bool = True) -> Html:
         "div",
         tag("style", _asset("parts.css")),
         content,
-        tag("script", _asset("player.js")) if plays else None,
+        tag("script", _script()) if plays else None,
         class_="proxsep tex2jax_ignore mathjax_ignore",  # or Jupyter would typeset a user's $
     )
 

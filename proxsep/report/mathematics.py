@@ -11,6 +11,7 @@ import yaml
 from latex2mathml.converter import convert
 
 from proxsep.errors import SpecError
+from proxsep.plan import legend
 from proxsep.plan.formula import Formula, formulas
 from proxsep.report.markup import Html, join, note, tag
 from proxsep.spec.spec import Spec, blueprint
@@ -29,18 +30,36 @@ def headline(spec: Spec) -> Html:
     return tag("p", tag("strong", spec.name), spec.description and f": {spec.description}")
 
 
-def objective(spec: Spec) -> Html:
-    """The terms and constraints, one to a line, each beside its name."""
+def objective(spec: Spec, rate: float | None = None, *, folded: bool = True) -> Html:
+    """The terms and constraints, each beside its name, and what their symbols stand for."""
     draft = blueprint(spec)
     found = formulas(draft)
-    if not found:
-        return note("This spec minimises nothing: its outputs are computed directly.")
-    return join(
-        [
-            tag("div", _lines(found), class_="ps-objective"),
-            note(f"The unknowns: {', '.join(spec.variables)}.", _parameters(spec)),
-        ]
-    )
+    stated = note("This spec minimises nothing: its outputs are computed directly.")
+    if found:
+        stated = tag("div", _lines(found), class_="ps-objective")
+    symbols = legend.symbols(draft, rate)
+    meanings = [_entries("Symbols", symbols), _entries("Outputs", legend.outputs(draft))]
+    behind = [
+        _entries("Estimates", legend.estimates(draft)),
+        _entries("Estimators", legend.estimators(draft)),
+    ]
+    if folded:
+        rest = tag("details", tag("summary", "Symbols and outputs"), meanings, behind)
+    else:
+        more = any(behind) and tag("details", tag("summary", "The estimates"), behind)
+        rest = join([meanings, more or None])
+    return join([stated, _parameters(spec), rest])
+
+
+def _entries(title: str, entries: list[legend.Entry]) -> Html | None:
+    rows = [[tag("dt", typeset(symbol)), tag("dd", _prose(meaning))] for symbol, meaning in entries]
+    return join([tag("h3", title), tag("dl", rows, class_="ps-symbols")]) if rows else None
+
+
+def _prose(text: str) -> Iterator[str]:
+    """Docstrings mark names with backticks."""
+    for index, part in enumerate(re.split(r"`([^`]+)`", text)):
+        yield tag("code", part) if index % 2 else part
 
 
 def _lines(found: list[Formula]) -> Iterator[Html]:
@@ -52,9 +71,9 @@ def _lines(found: list[Formula]) -> Iterator[Html]:
             yield tag("span", formula.name, class_="ps-term")
 
 
-def _parameters(spec: Spec) -> str | None:
+def _parameters(spec: Spec) -> Html | None:
     given = ", ".join(f"{name} = {_writable(value)}" for name, value in spec.params.items())
-    return f"Parameters: {given}." if given else None
+    return note(f"Parameters: {given}.") if given else None
 
 
 def typeset(formula: Formula) -> Html:

@@ -13,6 +13,7 @@ _MEANINGS = {
     "SAR": "artefacts",
     "SNR": "the plain difference from the true stem",
     "MID": "the same in each octave from 354 to 5657 Hz, averaged",
+    "GAIN": "the SNR less that of the input",
 }
 
 

@@ -4,11 +4,13 @@ import numpy as np
 
 from proxsep.report.convergence import convergence_plots
 from proxsep.report.excerpts import MAX_SECONDS, describe_excerpt, excerpt, middle
+from proxsep.report.maps import map_pictures
 from proxsep.report.markup import Html, join, note, page, section, tag
 from proxsep.report.mathematics import headline, objective, source
 from proxsep.report.player import Group, player
 from proxsep.report.scores import Table, score_key, score_table
 from proxsep.running.result import Result
+from proxsep.spec.spec import blueprint
 
 
 def report_html(
@@ -30,31 +32,37 @@ def report_html(
         headline(spec),
         tag("p", f"{result.rate / 1000:g} kHz, {layout}"),
     ]
+    solver = blueprint(spec).spec.solver
+    distance = None if solver.gap else result._remains.distance()
     return page(
         title,
         subtitle,
-        section("Listen", result_player(result, start, total_seconds)),
+        section("Listen", result_player(result, start, total_seconds, maps=True)),
         section("Findings", findings(result)),
         section("Scores", [score_table(scores, corner="stem"), score_key()] if scores else None),
-        section("Objective", objective(spec)),
-        section("Convergence", convergence_plots(result.convergence)),
-        section("Spec", source(spec)),
+        section("Objective", objective(spec, result.rate, folded=False)),
+        section("Convergence", convergence_plots(result.convergence, solver, distance)),
+        section("Spec", tag("details", tag("summary", "YAML"), source(spec))),
     )
 
 
 def findings(result: Result) -> Html | None:
     rows = [tag("tr", tag("th", name), tag("td", str(f))) for name, f in result.findings.items()]
-    return tag("table", rows) if rows else None
+    return tag("table", rows, class_="ps-findings") if rows else None
 
 
-def result_player(result: Result, start: float = 0.0, total_seconds: float | None = None) -> Html:
+def result_player(
+    result: Result, start: float = 0.0, total_seconds: float | None = None, *, maps: bool = False
+) -> Html:
     """The input and outputs, cut to `MAX_SECONDS`, with a line that says so."""
     samples, rate = result.input.shape[-1], result.rate
     total = start + samples / rate if total_seconds is None else total_seconds
-    start += middle(samples, rate, MAX_SECONDS).start / rate
-    result = excerpt(result, MAX_SECONDS)
-    where = describe_excerpt(start, result.input.shape[-1] / rate, total)
+    first = middle(samples, rate, MAX_SECONDS).start
+    remains, result = result._remains.after(first), excerpt(result, MAX_SECONDS)
+    start, seconds = start + first / rate, result.input.shape[-1] / rate
+    where = describe_excerpt(start, seconds, total)
     groups = [Group({"input": result.input}), Group(result.outputs)]
     if len(result) == 1 and "removed" not in result:
         groups.append(Group({"removed": result.input - next(iter(result.values()))}))
-    return join([where and note(where), player(groups, rate, start=start)])
+    below = map_pictures(remains.maps(), seconds, rate) if maps else None
+    return join([where and note(where), player(groups, rate, start=start, below=below)])

@@ -10,7 +10,7 @@ import scipy.signal
 import soundfile
 
 _BROWSER_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)  # those of MP3
-_PEAK = 0.7  # Resampling and MP3 can overshoot, so leave 3 dB.
+PEAK = 0.7  # Resampling and MP3 can overshoot, so leave 3 dB.
 _SHORTEST = 4096  # samples; decoders refuse a file without a whole frame
 _LOSSLESS_SAMPLES = 9_000_000  # in a whole page: three stereo signals of 30 s
 
@@ -43,7 +43,7 @@ def loudest_mix(signals: Sequence[np.ndarray]) -> float:
 
 def encode(signal: np.ndarray, rate: int, *, peak: float, lossless: bool) -> str:
     """Base64 of a 16-bit FLAC or an MP3 file, scaled so that `peak` does not clip."""
-    scaled = _PEAK * (signal.astype(float) / (peak or 1))
+    scaled = PEAK * (signal.astype(float) / (peak or 1))
     padded = np.pad(scaled, ((0, 0), (0, max(0, _SHORTEST - signal.shape[1]))))
     file = io.BytesIO()
     soundfile.write(file, padded.T, rate, format="FLAC" if lossless else "MP3")

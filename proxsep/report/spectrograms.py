@@ -1,32 +1,30 @@
 """Spectrograms with a fixed number of pixels, on one colour scale."""
 
-import io
 import math
 from collections.abc import Sequence
 
 import numpy as np
 import scipy.fft
-from matplotlib.image import imsave
 from numpy.lib.stride_tricks import sliding_window_view
 
 RANGE_DB = 80
-COLOURS = "magma"
-_ROWS = 240
+ROWS = 256
 _WINDOW_SECONDS = 0.046
-_KNEE = 400  # hertz; the frequency axis is linear well below, and logarithmic well above
+_BASS = (250, 700)  # hertz; between these, a window twice as long gives way to that one
+KNEE = 80  # hertz; the frequency axis is linear well below, and logarithmic well above
 
 
 def height_of(frequency: float, rate: float) -> float:
     """Where a frequency lies in the picture, from 0 at the bottom to 1 at rate/2."""
-    return math.log1p(frequency / _KNEE) / math.log1p(rate / 2 / _KNEE)
+    return math.log1p(frequency / KNEE) / math.log1p(rate / 2 / KNEE)
 
 
 def frequency_ticks(rate: float) -> dict[str, float]:
     """Labels of round frequencies, with heights that keep them apart."""
     ticks, last = {}, 0.0
-    for hertz in (m * 10**e for e in range(7) for m in (1, 2, 5)):
+    for hertz in (m * 10**e for e in range(1, 7) for m in (1, 2, 5)):
         height = height_of(hertz, rate)
-        if last + 0.11 < height < 0.95:
+        if last + 0.1 < height < 0.95:
             ticks[f"{hertz // 1000} kHz" if hertz >= 1000 else f"{hertz} Hz"] = last = height
     return ticks
 
@@ -39,41 +37,42 @@ def levels(signals: Sequence[np.ndarray], rate: float, *, columns: int) -> list[
     return [10 * np.log10(np.maximum(p / loudest, 10 ** (-RANGE_DB / 10))) for p in powers]
 
 
-def _power(signal: np.ndarray, rate: float, columns: int) -> np.ndarray:
-    """|STFT|², averaged over the channels and over the frames and bins within each pixel."""
-    samples = signal.shape[1]
-    length = 2 ** round(math.log2(np.clip(_WINDOW_SECONDS * rate, 16, 16384)))
-    per_column = math.ceil(2 * samples / (length * columns))  # so that no click falls between
-    count = columns * per_column
-    centres = ((np.arange(count) + 0.5) * samples / count).astype(int)
-    window = np.hanning(length + 1)[:-1].astype(np.float32)
-    power = np.zeros((count, length // 2 + 1), np.float32)
-    for channel in signal.astype(np.float32):
-        frames = sliding_window_view(np.pad(channel, length // 2), length)[centres]
-        power += np.abs(scipy.fft.rfft(frames * window)) ** 2 / len(signal)
-    return _row_weights(length, rate) @ power.reshape(columns, per_column, -1).mean(axis=1).T
+def columns_for(seconds: float, *, per_window: int) -> int:
+    """As many as it takes for zooming in to show all that the window can tell apart."""
+    return max(250 * per_window, math.ceil(per_window * seconds / _WINDOW_SECONDS))
 
 
-def _row_weights(length: int, rate: float) -> np.ndarray:
+def row_frequencies(rate: float) -> np.ndarray:
+    return KNEE * np.expm1((np.arange(ROWS) + 0.5) / ROWS * math.log1p(rate / 2 / KNEE))
+
+
+def row_weights(frequencies: np.ndarray, rate: float) -> np.ndarray:
     """(rows, bins): a triangle around each row's frequency, at least one bin wide."""
-    heights = (np.arange(_ROWS) + 0.5) / _ROWS
-    centres = _KNEE * np.expm1(heights * math.log1p(rate / 2 / _KNEE)) * length / rate
+    centres = np.interp(row_frequencies(rate), frequencies, np.arange(len(frequencies)))
     widths = np.maximum(np.gradient(centres), 1)
-    distances = np.abs(np.arange(length // 2 + 1) - centres[:, None]) / widths[:, None]
+    distances = np.abs(np.arange(len(frequencies)) - centres[:, None]) / widths[:, None]
     weights = np.maximum(1 - distances, 0)
     return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
-def jpeg(level: np.ndarray) -> bytes:
-    file = io.BytesIO()
-    imsave(
-        file,
-        level,
-        vmin=-RANGE_DB,
-        vmax=0,
-        cmap=COLOURS,
-        origin="lower",
-        format="jpeg",
-        pil_kwargs={"quality": 80, "subsampling": 0},
-    )
-    return file.getvalue()
+def _power(signal: np.ndarray, rate: float, columns: int) -> np.ndarray:
+    """The bass needs a longer window to show its notes. A steady tone is alike in both."""
+    length = 2 ** round(math.log2(np.clip(_WINDOW_SECONDS * rate, 16, 16384)))
+    short, long = (_windowed(signal, rate, columns, size) for size in (length, 2 * length))
+    share = np.interp(np.log(row_frequencies(rate)), np.log(_BASS), [1, 0])[:, None]
+    return share * long + (1 - share) * short
+
+
+def _windowed(signal: np.ndarray, rate: float, columns: int, length: int) -> np.ndarray:
+    """|STFT|², averaged over the channels and over the frames and bins within each pixel."""
+    samples = signal.shape[1]
+    per_column = math.ceil(2 * samples / (length * columns))  # so that no click falls between
+    count = columns * per_column
+    centres = ((np.arange(count) + 0.5) * samples / count).astype(int)
+    window = (np.hanning(length + 1)[:-1] / length).astype(np.float32)
+    power = np.zeros((count, length // 2 + 1), np.float32)
+    for channel in signal.astype(np.float32):
+        frames = sliding_window_view(np.pad(channel, length // 2), length)[centres]
+        power += np.abs(scipy.fft.rfft(frames * window)) ** 2 / len(signal)
+    by_column = power.reshape(columns, per_column, -1).mean(axis=1)
+    return row_weights(scipy.fft.rfftfreq(length, 1 / rate), rate) @ by_column.T

@@ -80,5 +80,7 @@ def run(
         name: np.concatenate([block[name] for block in blocks], axis=1).reshape(signal.shape)
         for name in blocks[0]
     }
-    findings = separation.account.findings
-    return Result(outputs, signal, rate, loaded, separation.convergence, keeper.arrays, findings)
+    solve, account = separation.convergence, separation.account
+    return Result(
+        outputs, signal, rate, loaded, solve, keeper.arrays, account.findings, account.remains
+    )

@@ -7,6 +7,7 @@ import numpy as np
 
 from proxsep.base import display
 from proxsep.base.records import Finding, Kept
+from proxsep.plan.remains import Remains
 from proxsep.solver.convergence import Convergence
 from proxsep.spec.spec import Spec
 
@@ -27,6 +28,7 @@ class Result(Mapping[str, np.ndarray]):
     convergence: Convergence | None
     kept: dict[str, Kept] = field(default_factory=dict)
     findings: dict[str, Finding] = field(default_factory=dict)
+    _remains: Remains = field(default_factory=Remains)
 
     __eq__ = object.__eq__
 

@@ -128,8 +128,8 @@ class Separation:
     ) -> Iterator[Signals]:
         """The outputs, as consecutive blocks. `progress` hears the fraction that is done.
 
-        Only the middle chunk records its objective, and if `provable` holds on to what its gap
-        can be worked out from. `keeper` is shown every chunk.
+        Only the middle chunk records its objective. If `provable`, the account holds on to what
+        the gap and a report's maps can be worked out from. `keeper` is shown every chunk.
         """
         settings, account = self._settings(), self.account
         solver, count, groups = self.blueprint.spec.solver, self.chunking.count, self.groups
@@ -153,6 +153,8 @@ class Separation:
                 last = solve_rounds(scope, callback=watch, record=every, chunked=count > 1)
                 if last:
                     account.solved(index, last, provable=provable and is_middle)
+                if last and provable and not group:
+                    account.retain(index, last)
                 if not (keeper and keeper.names):
                     last = None  # and with it the duals, before the outputs take their own room
                 outputs = self._outputs(scope, audio["input"])

@@ -56,9 +56,18 @@ def certify(
 
 
 def lower_bound(
-    problem: Problem, x: Vectors, duals: Duals, steps: Steps, enough: float | None = None
+    problem: Problem,
+    x: Vectors,
+    duals: Duals,
+    steps: Steps,
+    enough: float | None = None,
+    *,
+    quick: bool = False,
 ) -> float:
-    """A number that is no more than the optimum. Raises `NoBound` if none is found."""
+    """A number that is no more than the optimum. Raises `NoBound` if none is found.
+
+    `quick` gives up where that would take longer than some hundred iterations.
+    """
     terms = {name: term for name, term in problem.terms.items() if term.weight}
     for name, term in terms.items():
         if not traits(term.prior).convex or traits(term.prior).fault:
@@ -75,8 +84,8 @@ def lower_bound(
                 total += factor * inner(y[name], term.forward(origin))
         return total
 
-    repair, best = Repair(problem, known, x), at(y, 0.0)
-    for again in range(_PASSES):
+    repair, best = Repair(problem, known, x, quick=quick), at(y, 0.0)
+    for again in range(1 if quick else _PASSES):
         inside = {name: conjugates[name].nearest(y[name]) for name in terms}
         repaired = repair(inside, gently=again > 0)
         if repaired is None:

@@ -26,9 +26,16 @@ _PATIENCE = 100  # steps in which the residual must halve
 class Repair:
     """Tries the terms that cost least first, and remembers which ones could do it."""
 
-    def __init__(self, problem: Problem, conjugates: Mapping[str, Conjugate], x: Vectors) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        conjugates: Mapping[str, Conjugate],
+        x: Vectors,
+        *,
+        quick: bool = False,
+    ) -> None:
         self.problem, self.conjugates, self.x = problem, conjugates, x
-        self._choices = self._in_order()
+        self._choices = self._in_order(_FEW_STEPS if quick else _MANY_STEPS)
         self._choice: tuple[list[str], int] | None = next(self._choices)
 
     def __call__(self, y: Vectors, *, gently: bool = False) -> Vectors | None:
@@ -53,15 +60,17 @@ class Repair:
             self._choice = next(self._choices, None)
         return None
 
-    def _in_order(self) -> Iterator[tuple[list[str], int]]:
+    def _in_order(self, most: int) -> Iterator[tuple[list[str], int]]:
         """Where L*ML is diagonal, as for an STFT, a step or two will do. A domain without bounds,
         such as a quadratic's, takes any change and so costs the certificate least.
         """
         easy = [name for name, diagonal in self._diagonals.items() if diagonal]
         yield [name for name in easy if self.conjugates[name].gauge is None], _FEW_STEPS
         yield easy, _FEW_STEPS
-        yield [name for name, h in self.conjugates.items() if h.gauge is None], _MANY_STEPS
-        yield list(self.conjugates), _MANY_STEPS
+        unbounded = [name for name, h in self.conjugates.items() if h.gauge is None]
+        yield unbounded, most
+        if len(unbounded) < len(self.conjugates):
+            yield list(self.conjugates), most
 
     @cached_property
     def _diagonals(self) -> dict[str, Vectors | None]:

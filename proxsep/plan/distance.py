@@ -1,0 +1,70 @@
+"""How far from its optimum a solve has stopped, found by letting a copy of it run on."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from proxsep.errors import ProxsepError
+from proxsep.plan.rounds import LastRound
+from proxsep.solver import History, Problem, Solution
+from proxsep.solver.certificate import FEASIBLE, NoBound, lower_bound
+from proxsep.solver.condat_vu import minimise
+from proxsep.solver.multipliers import in_double
+from proxsep.solver.problem import Vectors
+from proxsep.solver.steps import StepRule
+from proxsep.solver.stopping import Goal
+
+FURTHER = 100  # iterations
+_MOST_TO_PROVE = 2**19  # samples; a certificate takes 500 bytes for each
+_ROUNDING = 1e-6  # of an objective in single precision
+
+
+class Distance(NamedTuple):
+    """Bounds on (objective − optimum) / |objective|. Either may be unknown."""
+
+    at_least: float | None = None
+    at_most: float | None = None
+
+
+def distance(last: LastRound) -> Distance:
+    """A lower objective further on gives one bound, and the duals there give the other."""
+    last = replace(last, start=last.start.bare_copy())  # so that the weights are not kept
+    plan, solve = last.plan, last.convergence
+    problem = plan.assembly.problem
+    if not (objective := _objective(problem, last.variables)):
+        return Distance()
+    warm = Solution(
+        last.variables,
+        iterations=0,
+        stopped="iterations",
+        steps=solve.steps,
+        history=History(),
+        duals={name: y if y is None else y.copy() for name, y in last.kept_duals.items()},
+        _relaxed=last.variables,
+    )
+    try:
+        dual_step = last.start.blueprint.spec.solver.dual_step
+        rule = StepRule(problem, solve.steps.primal, dual_step, solve.steps.relaxation)
+        later = minimise(problem, rule, Goal(FURTHER), warm, plan, judge=False)
+    except ProxsepError:  # a prior that is not convex may diverge later on
+        return Distance()
+    lower = _objective(problem, later.variables)
+    fall = math.nan if lower is None else (objective - lower) / abs(objective)
+    at_least = max(fall, 0) if fall > -_ROUNDING else None  # the method need not descend
+    if last.start.input.size > _MOST_TO_PROVE:
+        return Distance(at_least)
+    duals = {name: plan.as_written(name, y) for name, y in later.duals.items()}
+    try:
+        lowest = lower_bound(problem, in_double(later.variables), duals, later.steps, quick=True)
+    except NoBound:
+        return Distance(at_least)
+    return Distance(at_least, max(objective - lowest, 0) / abs(objective) + _ROUNDING)
+
+
+def _objective(problem: Problem, x: Vectors) -> float | None:
+    flat = {name: array.ravel() for name, array in x.items()}
+    try:
+        value = sum(term.value(flat, slack=FEASIBLE) for term in problem.terms.values())
+    except NotImplementedError:
+        return None
+    return value if math.isfinite(value) else None

@@ -1,0 +1,157 @@
+"""What the symbols of a spec's formula mean, and how its outputs come from its variables."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from proxsep.plan.formula import Formula, applied_to_x, variables_behind
+from proxsep.spec.blueprint import Blueprint
+from proxsep.spec.calls import THROUGH, Call, Value
+from proxsep.spec.drafts import TermDraft
+from proxsep.spec.framing import frame_settings
+from proxsep.spec.parameters import leaves
+
+# The letters by which the formulas of the built-in components refer to an argument.
+_LETTERS = {
+    ("weighting", "by"): "W",
+    ("convolve", "with"): "h",
+    ("matrix", "by"): "M",
+}
+
+
+class Entry(NamedTuple):
+    symbol: Formula
+    meaning: str
+
+
+def symbols(blueprint: Blueprint, rate: float | None) -> list[Entry]:
+    """The unknowns, the operators and priors, and the fixed values that the terms are given."""
+    entries = [_named(name, _unknown(blueprint, name)) for name in blueprint.starts]
+    for name, draft in blueprint.terms.items():
+        for call in draft.calls:
+            meaning = f"{call.component.name}{_settings(call, rate)}: {call.component.summary}"
+            entries.append(Entry(applied_to_x(blueprint, call), meaning.rstrip(": ")))
+        entries += _givens(blueprint, name, draft)
+    return list({(entry.symbol.text, entry.meaning): entry for entry in entries}.values())
+
+
+def estimates(blueprint: Blueprint) -> list[Entry]:
+    """What each named estimate is made of."""
+    return [_named(name, _written(call)) for name, call in blueprint.estimates.items()]
+
+
+def estimators(blueprint: Blueprint) -> list[Entry]:
+    used = {call.component: None for call in blueprint.calls if call.component is not THROUGH}
+    return [_named(each.name, each.summary) for each in used if each.kind == "estimator"]
+
+
+def outputs(blueprint: Blueprint) -> list[Entry]:
+    found = []
+    for name in blueprint.output_names:
+        others = " and ".join(other for other in blueprint.output_names if other != name)
+        rest = f"what is left of the input after {others}." if others else "the input."
+        value = blueprint.outputs.get(name)
+        found.append(_named(name, _output(blueprint, value) if value else rest))
+    return found
+
+
+def _named(name: str, meaning: str) -> Entry:
+    return Entry(Formula(name, False, "{@0}", (name,)), meaning)
+
+
+def _unknown(blueprint: Blueprint, name: str) -> str:
+    kind = " spectrogram" * (name in blueprint.frames)
+    return f"an unknown{kind}, which starts at {_written(blueprint.starts[name].origin)}."
+
+
+def _givens(blueprint: Blueprint, term: str, draft: TermDraft) -> Iterator[Entry]:
+    for value in filter(None, (draft.minus, draft.target)):
+        origin = value.origin
+        if isinstance(origin, str):
+            yield _named(origin, _source(blueprint, origin))
+        elif isinstance(origin, Call):
+            yield _named(origin.component.name, f"in {term}: {_written(origin)}")
+        elif origin.ndim:
+            yield _named("b", f"in {term}: {_written(origin)}")
+    for call in draft.calls:
+        for key, argument in call.arguments.items():
+            if key not in call.given or not isinstance(argument, Value):
+                continue
+            name = call.component.name
+            letter = "w" if key == "weights" else _LETTERS.get((name, key))
+            meaning = f"in {term}: {_traced(blueprint, argument.origin)}"
+            if letter and call.component.formula:
+                yield Entry(Formula(letter, False, letter, ()), f"the {_noun(key)} {meaning}")
+            else:
+                yield _named(key, f"of {name}, {meaning}")
+
+
+def _settings(call: Call, rate: float | None) -> str:
+    """Its arguments that are no arrays, and its window if the rate is known."""
+    found = [
+        f"{key}: {given}"
+        for key, given in call.given.items()
+        if isinstance(given, str | int | float) and not isinstance(call.arguments[key], Value)
+    ]
+    if rate and "stft" in call.component.needs:
+        found.append(
+            f"window: {1000 * frame_settings(call.framings, rate)['length'] / rate:.3g} ms"
+        )
+    return f" ({', '.join(found)})" if found else ""
+
+
+def _traced(blueprint: Blueprint, origin: str | Call | np.ndarray) -> str:
+    """A name is followed one step further."""
+    if isinstance(origin, str) and origin in blueprint.data:
+        return f"{origin}, {_source(blueprint, origin)}"
+    if isinstance(origin, str) and (call := blueprint.estimates.get(origin.partition(".")[0])):
+        return f"{origin}, from {_written(call)}"
+    return _written(origin)
+
+
+def _noun(key: str) -> str:
+    return "weights" if key in ("weights", "by") else "array"
+
+
+def _source(blueprint: Blueprint, name: str) -> str:
+    if name in blueprint.data:
+        return f"side data: {blueprint.data[name].description}"
+    if call := blueprint.estimates.get(name.partition(".")[0]):
+        return f"an estimate: {_written(call)}"
+    if name in blueprint.starts:
+        return "the variable's value before the round."
+    level = ", brought to a standard level" * blueprint.spec.normalize
+    return f"{blueprint.spec.inputs.get(name, 'the audio').rstrip('.')}{level}."
+
+
+def _output(blueprint: Blueprint, value: Value) -> str:
+    origin = value.origin
+    if isinstance(origin, str) and origin in blueprint.starts:
+        return f"the variable {origin}, as solved."
+    call = blueprint.estimates.get(origin.partition(".")[0]) if isinstance(origin, str) else origin
+    if not isinstance(call, Call):
+        return f"{_written(origin)}, unchanged."
+    text = _written(call, depth=1)
+    text = text if call is origin else f"{origin}, from {text}"
+    if variables := variables_behind(blueprint, value):
+        text += f", taken after the solve from the variable{'s' * (len(variables) > 1)} "
+        text += " and ".join(variables)
+    return f"{text}. {call.component.summary}".strip()
+
+
+def _written(origin: str | Call | np.ndarray, depth: int = 3) -> str:
+    """A value with the arrays that it is made of, and without its settings."""
+    if isinstance(origin, np.ndarray):
+        return f"an array shaped {origin.shape}" if origin.ndim else format(origin, "g")
+    if isinstance(origin, str):
+        return origin
+    if origin.component is THROUGH:
+        text = _written(origin.arguments["of"].origin, depth)
+        for step in origin.arguments["through"]:
+            text = f"{step.component.name}({text})"
+        return text
+    given = leaves([value for key, value in origin.arguments.items() if key in origin.given])
+    parts = [_written(leaf.origin, depth - 1) for _, leaf in given if isinstance(leaf, Value)]
+    parts = ["…"] if parts and depth <= 0 else parts
+    return f"{origin.component.name}({', '.join(parts)})" if parts else origin.component.name

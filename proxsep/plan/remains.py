@@ -1,0 +1,50 @@
+"""What a run keeps of its solves, so that a report can look into them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from proxsep.plan.distance import Distance, distance
+from proxsep.plan.rounds import LastRound
+from proxsep.plan.term_maps import TermMap, term_maps
+
+MAX_SECONDS = 30.0
+"""A report shows so much of the middle of the audio."""
+
+
+@dataclass(frozen=True)
+class Remains:
+    """The last rounds of the chunks around the middle. A pickled copy is empty."""
+
+    samples: int = 0
+    """Of the whole input."""
+    chunks: tuple[tuple[LastRound, slice], ...] = ()
+    """Each with the samples of the input that it is responsible for."""
+    middle: LastRound | None = None
+    origin: int = 0
+    """The sample that times count from."""
+
+    def after(self, samples: int) -> "Remains":
+        return replace(self, origin=self.origin + samples)
+
+    def maps(self) -> Iterator[TermMap]:
+        """For each chunk in turn, its own part of each map."""
+        for last, own in self.chunks:
+            rate = last.start.setting.rate
+            for found in term_maps(last):
+                # The frames that lie beyond an end of the input belong to that end.
+                places = np.clip(found.times * rate, 0, self.samples - 1)
+                kept = (own.start <= places) & (places < own.stop)
+                times = found.times[kept] - self.origin / rate
+                yield found._replace(values=found.values[kept], times=times)
+
+    def distance(self) -> Distance:
+        return distance(self.middle) if self.middle else Distance()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Remains, ()
+
+    def __deepcopy__(self, memo: object) -> "Remains":
+        return self

@@ -1,0 +1,84 @@
+"""Each term's weights and cost, drawn on the axes of the spectrograms."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from proxsep.plan.term_maps import TermMap
+from proxsep.report.markup import Html, join, note, tag
+from proxsep.report.pictures import Scale, colour_bar, picture, time_axis
+from proxsep.report.spectrograms import columns_for, row_weights
+
+_MOST_PICTURES = 16
+_RANGE_DB = 60  # of a cost; weights take up to twice that
+_TITLES = {
+    "w": "its weights w. A sound is dear where they are bright",
+    "W": "its weighting W. A sound is dear where it is bright",
+    "cost": "where its cost falls",
+    "size": "the energy of what its prior gets",
+}
+
+Key = tuple[str, str]  # a term and a quantity
+
+
+def map_pictures(maps: Iterable[TermMap], seconds: float, rate: float) -> Html | None:
+    """`maps` may come in pieces, one for each chunk."""
+    grids, totals = _on_pixels(maps, seconds, rate)
+    if not grids:
+        return None
+    rows = []
+    for (term, quantity), values in list(grids.items())[:_MOST_PICTURES]:
+        levels, scale = _weights(values) if quantity in ("w", "W") else _costs(values)
+        title = f": {_TITLES[quantity]}"
+        if quantity == "cost" and len(totals) > 1 and sum(totals.values()) > 0:
+            title += f", {100 * totals[term] / sum(totals.values()):.0f} % of all that is drawn"
+        heading = tag(
+            "div", tag("span", tag("strong", term), title), colour_bar(scale), class_="ps-controls"
+        )
+        drawn = picture(levels, scale, rate, alt=f"{term}{title}")
+        rows.append(tag("div", heading, drawn, time_axis(), class_="ps-row ps-map"))
+    words = note(
+        "A sound goes where it costs least. These are the terms of the objective below,",
+        "in the last round and at the solution.",
+        f"Only the first {_MOST_PICTURES} pictures are shown." if len(grids) > len(rows) else None,
+    )
+    return join([tag("h2", "Why"), words, rows])
+
+
+def _on_pixels(
+    maps: Iterable[TermMap], seconds: float, rate: float
+) -> tuple[dict[Key, np.ndarray], dict[str, float]]:
+    """The mean in each pixel, as (rows, columns), and each term's cost within the picture."""
+    columns = columns_for(seconds, per_window=4)
+    sums: dict[Key, np.ndarray] = {}
+    counts: dict[Key, np.ndarray] = {}
+    totals: dict[str, float] = {}
+    for term, quantity, values, times, frequencies in maps:
+        inside = (times >= 0) & (times < seconds)
+        values, key = values[inside], (term, quantity)
+        if quantity == "cost":
+            totals[term] = totals.get(term, 0.0) + float(values.sum(dtype=np.float64))
+        if frequencies is not None:
+            values = values @ row_weights(frequencies, rate).T
+        column = (times[inside] / seconds * columns).astype(int)
+        np.add.at(sums.setdefault(key, np.zeros((columns, values.shape[1]))), column, values)
+        counts[key] = counts.get(key, 0) + np.bincount(column, minlength=columns)
+    grids = {}
+    for key, count in counts.items():
+        if (filled := np.flatnonzero(count)).size:  # frames may lie further apart than columns
+            nearest = filled[np.searchsorted((filled[1:] + filled[:-1]) / 2, np.arange(columns))]
+            grids[key] = (sums[key][nearest] / count[nearest, None]).T
+    return grids, totals
+
+
+def _weights(values: np.ndarray) -> tuple[np.ndarray, Scale]:
+    """The scale leaves out the extreme hundredths, which would wash out the rest."""
+    levels = 20 * np.log10(np.maximum(values, 1e-30))
+    low, high = np.quantile(levels[values > 0] if values.any() else levels, [0.01, 0.99])
+    low -= 20 * bool((values == 0).any())  # so that what is free stands out
+    return levels, Scale("viridis", np.clip(low, high - 2 * _RANGE_DB, high - 1), high, plain=True)
+
+
+def _costs(values: np.ndarray) -> tuple[np.ndarray, Scale]:
+    relative = np.maximum(values / (values.max() or 1), 1e-30)
+    return 10 * np.log10(relative), Scale("magma", -_RANGE_DB, 0)
