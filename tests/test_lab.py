@@ -12,6 +12,7 @@ import sys
 import time
 
 import pytest
+import soundfile
 
 import proxsep
 from browser import browser, tab  # noqa: F401
@@ -74,7 +75,7 @@ def scores(iterations, **changes):
     return f"{iterations} iterations: harmonic {harmonic:.1f} dB, percussive {percussive:.1f} dB"
 
 
-def test_each_control_changes_the_result_and_it_plays(lab_address, tab):  # noqa: F811
+def test_each_control_changes_the_result_and_it_plays(lab_address, tab, tmp_path):  # noqa: F811
     page = tab.page
     page.set_default_timeout(1000 * PATIENCE)
     page.set_viewport_size({"width": 1200, "height": 1200})
@@ -93,8 +94,12 @@ def test_each_control_changes_the_result_and_it_plays(lab_address, tab):  # noqa
         control(label).locator(".widget-readout").fill(str(value))
         page.keyboard.press("Enter")
 
+    page.get_by_label("Loop").check()
+    page.get_by_role("button", name="now percussive").click()
+    page.locator(".ps-clock", has_text=re.compile("0:0[1-3]")).wait_for()
     control("iterations").locator(".noUi-handle").press("ArrowLeft")
     page.get_by_text(scores(40)).wait_for()
+    page.get_by_text(f"before, iterations was 50: {scores(50).partition(': ')[2]}").wait_for()
     type_in("λ", 0.1)
     page.get_by_text(scores(40, lam=0.1)).wait_for()
     type_in("κ", 0.1)
@@ -107,9 +112,23 @@ def test_each_control_changes_the_result_and_it_plays(lab_address, tab):  # noqa
     changes["terms.steady_tones.prior"] = "l1"
     page.get_by_text(scores(40, **changes)).wait_for()
 
-    page.get_by_label("Loop").check()
-    page.get_by_role("button", name="percussive").click()
-    page.locator(".ps-clock", has_text=re.compile("0:0[1-3]")).wait_for()
-    assert page.locator(".ps-heard .ps-solo").all_inner_texts() == ["percussive"]
+    page.get_by_role("button", name="before percussive").wait_for()
+    page.locator(".ps-clock", has_text="0:00").wait_for()
+    page.locator(".ps-clock", has_text="0:02").wait_for()
+    assert page.get_by_role("button", pressed=True, name="now percussive").count() == 1
     assert page.locator("proxsep-player").count() == 1
     keep_figure("lab", page.locator(".jp-CodeCell .jp-Cell-outputArea").screenshot())
+
+    (tmp_path / "notes.wav").write_text("no audio")
+    soundfile.write(
+        tmp_path / "mine.flac", proxsep.demo_piece(seconds=2, rate=8000)["harmonic"], 8000
+    )
+    for name, answer in (("notes.wav", "'notes.wav'"), ("mine.flac", "mine.flac, from 0 s")):
+        with page.expect_file_chooser() as chooser:
+            page.get_by_role("button", name="Own audio").click()
+        chooser.value.set_files(tmp_path / name)
+        page.get_by_text(answer).wait_for()
+    page.locator("proxsep-player[data-rate='8000']").wait_for()
+    assert page.get_by_role("button", name="truth percussive").count() == 0
+    page.get_by_role("button", name="Demo piece").click()
+    page.get_by_text(scores(40, **changes)).wait_for()

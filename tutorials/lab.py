@@ -9,11 +9,15 @@
 # %% [markdown]
 # # The lab
 #
-# Choose **Run ▸ Run All Cells**. Then pick the priors and move the sliders: each change solves the
-# problem again. Press a stem's name to hear it.
+# Choose **Run ▸ Run All Cells**, tick *Loop*, and press a stem's name to hear it. Then pick the
+# priors and move the sliders. Each change solves the problem again while the sound plays on, and
+# the row *before* keeps the last result; ↑ and ↓ in the player switch between the rows.
 
 # %% jupyter={"source_hidden": true}
 # The lab's code. Click here to open it and add priors of your own to the two menus.
+import tempfile
+from pathlib import Path
+
 import ipywidgets as widgets
 from IPython.display import display
 
@@ -21,9 +25,10 @@ import proxsep
 from proxsep.evaluation import snr
 from proxsep.report import show_audio
 
-rate = 22050
-truth = proxsep.demo_piece(seconds=4, rate=rate)
-mixture = sum(truth.values())
+truth = proxsep.demo_piece(seconds=4, rate=22050)
+DEMO = {"name": "the demo piece", "mixture": sum(truth.values()), "rate": 22050, "truth": truth}
+SECONDS = 6  # of your own audio
+piece = dict(DEMO)
 
 # Each entry holds the keys that it changes in a term of hpss-paper.
 WEIGHTED_CHANGE = ["time_difference", {"weighting": {"by": "freedom"}}]
@@ -51,14 +56,49 @@ def separate(harmonic, percussive, lam, kappa, iterations):
         terms={"steady_tones": HARMONIC[harmonic], "sparse_hits": PERCUSSIVE[percussive]},
         solver={"iterations": iterations},
     )
-    return proxsep.run(spec, mixture, rate)
+    return proxsep.run(spec, piece["mixture"], piece["rate"])
 
 
-def show(**settings):
-    result = separate(**settings)
+def show(_=None):
+    settings = {name: control.value for name, control in controls.items()}
+    result, truth = separate(**settings), piece.get("truth", {})
+    rows = {"truth": truth, "now": result.outputs, "before": piece.get("before")}
+    rows = {"mixture": piece["mixture"]} | {name: row for name, row in rows.items() if row}
     scores = ", ".join(f"{name} {snr(truth[name], result[name]):.1f} dB" for name in truth)
-    print(f"SNR after {settings['iterations']} iterations: {scores}")
-    display(show_audio(result, rate), result.spec)
+    lines = [f"SNR after {settings['iterations']} iterations: {scores}" if truth else piece["name"]]
+    if "before" in piece:
+        old = {k: v if isinstance(v, str) else f"{v:.3g}" for k, v in piece["settings"].items()}
+        changed = [f"{k} was {old[k]}" for k in old if piece["settings"][k] != settings[k]]
+        lines.append(f"before, {', '.join(changed)}{piece['scores'] and ': '}{piece['scores']}")
+    piece.update(before=result.outputs, settings=settings, scores=scores)
+    player = show_audio(rows, piece["rate"], key="lab")
+    with output:
+        output.clear_output(wait=True)
+        print(*lines, sep="\n")
+        display(player, result.spec)
+
+
+def use(new):
+    piece.clear()
+    piece.update(new)
+    complaint.value = ""
+    show()
+
+
+def load(_=None):
+    if not upload.value:
+        return
+    file, upload.value = upload.value[0], ()
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, Path(file.name).name)
+            path.write_bytes(file.content)
+            audio, rate = proxsep.read_audio(path, start=start.value, duration=SECONDS)
+    except proxsep.ProxsepError as error:
+        complaint.value = str(error).replace(str(path), file.name)
+        return
+    name = f"{file.name}, from {start.value:g} s, in mono. It has no true stems to score against."
+    use({"name": name, "mixture": audio.reshape(-1, audio.shape[-1]).mean(axis=0), "rate": rate})
 
 
 slider = {"continuous_update": False, "readout_format": ".2g"}
@@ -71,8 +111,18 @@ controls = {
         50, min=0, max=300, step=10, description="iterations", continuous_update=False
     ),
 }
-panel = widgets.Box(list(controls.values()), layout={"flex_flow": "row wrap"})
-display(panel, widgets.interactive_output(show, controls))
+start = widgets.BoundedFloatText(0, max=36000, description="start, s", layout={"width": "12em"})
+upload = widgets.FileUpload(description="Own audio")
+back = widgets.Button(description="Demo piece")
+complaint, output = widgets.Label(), widgets.Output()
+for control in controls.values():
+    control.observe(show, "value")
+upload.observe(load, "value")
+back.on_click(lambda _: use(DEMO))
+wrap = {"flex_flow": "row wrap"}
+panel = widgets.Box(list(controls.values()), layout=wrap)
+display(panel, widgets.Box([start, upload, back, complaint], layout=wrap), output)
+show()
 
 # %% [markdown]
 # ## Things to try
@@ -84,3 +134,4 @@ display(panel, widgets.interactive_output(show, controls))
 #   and listen to the starts of the notes in the percussive stem.
 # - Switch the phase correction off, and explain what you hear with notebook 3.
 # - The priors have different scales, so find the best λ for each before you compare them.
+# - Load a song of your own: set *start*, then choose the file. Do the best settings carry over?
