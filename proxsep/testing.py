@@ -32,13 +32,28 @@ def check_prior(
     complex_input: bool | None = None,
     seed: int = 0,
 ) -> None:
-    """Check a prior that was made for data of `shape`. Keep that to a few dozen entries.
+    """Check a prior against a numerical minimiser. A fault raises an `AssertionError`.
 
-    Its prox must minimise τ·h(u) + ½‖u − x‖² for the h that it returns as its value, as far as a
-    numerical minimiser can tell, and its dual prox must obey Moreau's identity. Both must keep the
-    dtype and leave their input alone, at zero too. Declared convexity and smoothness must hold.
-    Declared `shrinkages` must compile, and then give its prox.
-    `complex_input` defaults to what the prior declares.
+    Its prox must minimise τ·h(u) + ½‖u − x‖² for the h that it returns as its value, and its dual
+    prox must obey Moreau's identity. Both must keep the dtype and leave their input alone, at zero
+    too. Declared convexity and smoothness must hold. Declared `shrinkages` must compile, and then
+    give its prox.
+
+    Parameters
+    ----------
+    prior : pyproximal.ProxOperator
+        Made for data of `shape`.
+    shape : int or tuple
+        Keep it to a few dozen entries.
+    complex_input : bool, optional
+        By default what the prior declares.
+    seed : int
+        For the random inputs.
+
+    Examples
+    --------
+    >>> from proxsep.priors import Huber
+    >>> check_prior(Huber(4, alpha=0.5), 4)
     """
     rng, size, known = np.random.default_rng(seed), int(np.prod(shape)), traits(prior)
     with_complex = known.supports_complex if complex_input is None else complex_input
@@ -62,8 +77,22 @@ def check_operator(
 ) -> None:
     """Check linearity, the adjoint, the dtypes, and any `norm_bound` or `frame_bound`.
 
-    By default the input is complex if the operator has a complex dtype and is linear over the
-    complex numbers. An STFT is not: it takes real signals.
+    A fault raises an `AssertionError` that names it.
+
+    Parameters
+    ----------
+    operator : pylops.LinearOperator
+        Of any size.
+    complex_input : bool, optional
+        By default true if the operator has a complex dtype and is linear over the complex numbers.
+        An STFT is not: it takes real signals.
+    seed : int
+        For the random inputs.
+
+    Examples
+    --------
+    >>> from proxsep.operators import STFT
+    >>> check_operator(STFT(200, length=32))
     """
     rng, name = np.random.default_rng(seed), type(operator).__name__
     if complex_input is None:

@@ -2,6 +2,7 @@
 
 import doctest
 import importlib.util
+import inspect
 import pkgutil
 import re
 import shlex
@@ -81,6 +82,35 @@ def test_the_links_lead_somewhere(page):
 def test_the_reference_is_current():
     listed = subprocess.check_output([*PROXSEP, "list", "--markdown"], encoding="utf-8")
     assert (ROOT / "docs/components.md").read_text(encoding="utf-8") == listed
+
+
+def public_callables():
+    parts = ["estimators", "evaluation", "operators", "priors", "report", "solver", "testing"]
+    parts += ["fitting"] if importlib.util.find_spec("jax") else []
+    names = ["proxsep", "proxsep_hpss", *(f"proxsep.{part}" for part in parts)]
+    found = (getattr(m, name) for m in map(importlib.import_module, names) for name in m.__all__)
+    return {x: None for x in found if inspect.isclass(x) or inspect.isfunction(x)}
+
+
+def test_public_docstrings_give_each_parameter_an_example_and_the_prox():
+    only_returned = {"History", "Iterate", "Solution", "Steps"}
+    faults = []
+    for public in public_callables():
+        name, text = public.__name__, inspect.getdoc(public)
+        is_class = inspect.isclass(public)
+        if name in only_returned or (is_class and issubclass(public, Exception)):
+            continue
+        heads = re.findall(r"^\S.*", text.partition("Parameters\n---")[2], re.MULTILINE)
+        listed = {word for head in heads for word in re.findall(r"\w+", head.partition(" : ")[0])}
+        wanted = {p for p in inspect.signature(public).parameters if p[0] != "_"}
+        if not hasattr(public, "model_fields"):  # whose fields have docstrings of their own
+            faults += [f"{name} lacks {parameter}" for parameter in wanted - listed]
+        if "Examples\n--------\n>>> " not in text:
+            faults.append(f"{name} has no example")
+        is_prior = is_class and proxsep.Prior in public.__mro__[1:]
+        if is_prior and name != "PlugAndPlay" and "Its prox " not in text:
+            faults.append(f"{name} does not give its prox")
+    assert faults == []
 
 
 def test_the_examples_in_docstrings_run():

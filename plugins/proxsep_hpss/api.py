@@ -27,12 +27,27 @@ _LIBROSA = {
 def hpss(
     y: ArrayLike, sr: float, *, spec: "str | proxsep.Spec" = "hpss", **params: Any
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Split audio into `(harmonic, percussive)`, which add up to it.
+    """Split audio into a harmonic and a percussive stem, which add up to it.
 
-    `y` is shaped (samples,) or (channels, samples), at `sr` hertz. `spec` is the method. Other
-    keywords set its parameters, such as `balance`, or its `window`, `length`, `hop`, `overlap`,
-    `iterations` and `rounds`.
+    Parameters
+    ----------
+    y : array
+        Shaped (samples,) or (channels, samples).
+    sr : float
+        The sample rate in hertz.
+    spec : str or Spec
+        The method. "hpss-learned" is the best for songs.
+    **params
+        The spec's parameters, such as `balance`, or its `window`, `length`, `hop`, `overlap`,
+        `iterations` and `rounds`.
 
+    Returns
+    -------
+    harmonic, percussive : array
+        Each shaped like `y`.
+
+    Examples
+    --------
     >>> y = np.sin(0.1 * np.arange(22050))
     >>> harmonic, percussive = hpss(y, 22050)
     >>> np.allclose(harmonic + percussive, y), bool(percussive.std() < 0.1 * harmonic.std())

@@ -24,10 +24,25 @@ Event = tuple[float, np.ndarray]  # a beat, and the sound that starts on it
 
 
 def demo_piece(*, seconds: float = 8.0, rate: int = 44100) -> dict[str, np.ndarray]:
-    """Chords, bass and melody as "harmonic" and a drum kit as "percussive".
+    """A synthetic piece with known stems, the same on every call.
 
-    Both are mono float32, the same on every call, and their sum peaks at 0.9 at most. The four
-    bars last 8 s and repeat in a longer piece.
+    Parameters
+    ----------
+    seconds : float
+        Its length. The four bars last 8 s, and repeat in a longer piece.
+    rate : int
+        The sample rate in hertz.
+
+    Returns
+    -------
+    dict
+        Chords, bass and melody as "harmonic", and a drum kit as "percussive". Each is float32 and
+        shaped (samples,), and their sum peaks at 0.9 at most.
+
+    Examples
+    --------
+    >>> demo_piece(seconds=1, rate=8000)["percussive"].shape
+    (8000,)
     """
     if not (rate >= 4000 and math.isfinite(seconds) and seconds * rate >= 1):
         raise UsageError(

@@ -138,7 +138,26 @@ def open_audio(
 def read_audio(
     path: str | os.PathLike[str], *, start: float = 0.0, duration: float | None = None
 ) -> tuple[np.ndarray, int]:
-    """A file, or an excerpt of it, as a (channels, samples) float32 array and its sample rate."""
+    """Read an audio file, or an excerpt of it.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    start, duration : float
+        Of the excerpt, in seconds. By default it runs to the end.
+
+    Returns
+    -------
+    audio : array
+        Float32, shaped (channels, samples).
+    rate : int
+        The sample rate in hertz.
+
+    Examples
+    --------
+    >>> audio, rate = read_audio("song.flac", start=30, duration=10)  # doctest: +SKIP
+    """
     with open_audio(path, start=start, duration=duration) as reader:
         (audio,) = reader.blocks(reader.samples)
         return audio, reader.rate

@@ -91,8 +91,20 @@ def parallel(work: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answ
 def blockwise(function: Callable[..., np.ndarray], *arrays: np.ndarray) -> np.ndarray:
     """`function(*arrays)`, computed on a few frames at a time: in cache, and on all threads.
 
-    The arrays are shaped (..., frames, bins), and `function` must treat each frame on its own.
+    Parameters
+    ----------
+    function : callable
+        It must treat each frame on its own.
+    *arrays : array
+        Shaped (..., frames, bins).
 
+    Returns
+    -------
+    array
+        What `function` gives, joined along the frames.
+
+    Examples
+    --------
     >>> blockwise(lambda x, y: np.abs(x) + y, -np.ones((3, 2)), np.ones((3, 2))).sum().item()
     12.0
     """

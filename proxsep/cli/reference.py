@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 import textwrap
 import typing
 import warnings
@@ -57,7 +58,8 @@ def as_markdown() -> str:
     for kind in KINDS:
         lines += ["", f"## {kind.title()}s"]
         for name, component in components(kind).items():
-            paragraphs = (inspect.getdoc(component.build) or "").split("\n\n")[1:]
+            text = re.split(r"\n\n\w+\n-+\n", inspect.getdoc(component.build) or "")[0]
+            paragraphs = text.split("\n\n")[1:]  # without sections such as Parameters
             prose = [text for text in paragraphs if not text.startswith(">>>")]
             lines += ["", f"### `{name}`", "", "\n\n".join([_with_notes(component), *prose])]
             if component.arguments:

@@ -14,11 +14,26 @@ _LONGEST_SWEEP = 512  # the kernel's cost grows with the size, SciPy's with its 
 
 
 def sliding_median(values: np.ndarray, size: int, *, axis: int) -> np.ndarray:
-    """The median of `size` neighbours along `axis` of a real array (..., frames, bins).
+    """The running median along time or frequency.
 
-    `axis` is -2 for time or -1 for frequency. The result is that of
-    `scipy.ndimage.median_filter` with mode "reflect", many times faster.
+    The result is that of `scipy.ndimage.median_filter` with mode "reflect", many times faster.
 
+    Parameters
+    ----------
+    values : array
+        Real, and shaped (..., frames, bins).
+    size : int
+        How many neighbours take part.
+    axis : {-2, -1}
+        For time, or for frequency.
+
+    Returns
+    -------
+    array
+        Shaped like `values`.
+
+    Examples
+    --------
     >>> sliding_median(np.array([[1.0, 9.0, 2.0, 3.0]]), 3, axis=-1).tolist()
     [[1.0, 2.0, 3.0, 3.0]]
     """

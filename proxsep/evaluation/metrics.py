@@ -95,10 +95,23 @@ class BssEval:
 
 
 def bss_eval(references: ArrayLike, estimates: ArrayLike) -> Scores:
-    """SDR, SIR and SAR of (sources, samples) estimates, in the order given.
+    """The SDR, SIR and SAR of BSS Eval v3, in decibels.
 
-    Raises `SilenceError` for a silent reference or estimate. To score several sets of estimates
-    against the same references, make a `BssEval` once and call it with each.
+    Parameters
+    ----------
+    references, estimates : array
+        Shaped (sources, samples), in the same order. A silent one raises `SilenceError`.
+
+    Returns
+    -------
+    Scores
+        `sdr`, `sir` and `sar`, each shaped (sources,).
+
+    Examples
+    --------
+    >>> a, b = np.random.default_rng(0).standard_normal((2, 50000))
+    >>> bss_eval([a, b], [a + 0.1 * b, b + 0.1 * a]).sir.round().tolist()
+    [20.0, 20.0]
     """
     return BssEval(references)(estimates)
 
@@ -108,6 +121,16 @@ def snr(reference: ArrayLike, estimate: ArrayLike) -> float:
 
     Unlike SDR it forgives neither a wrong level nor a filter. A silent estimate scores 0 dB,
     and a silent reference raises `SilenceError`.
+
+    Parameters
+    ----------
+    reference, estimate : array
+        Of one shape.
+
+    Examples
+    --------
+    >>> round(snr([1.0, -1.0], [0.9, -0.9]), 1)
+    20.0
     """
     truth, guess = as_audio(reference, name="reference"), as_audio(estimate, name="estimate")
     _require_same_shape(truth, guess)
@@ -127,6 +150,19 @@ def mid_range(reference: ArrayLike, estimate: ArrayLike, rate: float) -> float:
     SDR and SNR mostly measure the bass, where the energy is, and the ear mostly hears this range.
     A silent estimate scores 0 dB. A reference with nothing in one of the octaves, as at a sample
     rate below 5657 Hz, raises `SilenceError`.
+
+    Parameters
+    ----------
+    reference, estimate : array
+        Of one shape, with time last.
+    rate : float
+        The sample rate in hertz.
+
+    Examples
+    --------
+    >>> noise = np.random.default_rng(0).standard_normal(16000)
+    >>> round(mid_range(noise, 0.9 * noise, 16000), 1)
+    20.0
     """
     truth, guess = as_audio(reference, name="reference"), as_audio(estimate, name="estimate")
     _require_same_shape(truth, guess)

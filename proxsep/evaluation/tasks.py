@@ -10,11 +10,23 @@ from proxsep.registry import named_specs
 class Task:
     """Outputs that several specs share. Any spec can be scored without one; it adds conveniences.
 
-    stems : the outputs, each with its short label for tables.
-    layouts : by name, other ways to store a song: the files that add up to each stem.
-    specs : what `evaluate` compares by default.
-    oracles : installed specs that may see the truth: for each of their extra inputs, its stem.
-    drums : the stem that `--drums-gain` raises.
+    Parameters
+    ----------
+    stems : mapping
+        The outputs, each with its short label for tables.
+    layouts : mapping
+        By name, other ways to store a song: the files that add up to each stem.
+    specs : sequence of str
+        What `evaluate` compares by default.
+    oracles : mapping
+        Installed specs that may see the truth: for each of their extra inputs, its stem.
+    drums : str, optional
+        The stem that `--drums-gain` raises.
+
+    Examples
+    --------
+    >>> Task({"voice": "V", "band": "B"}, specs=["my-karaoke"]).stems["voice"]
+    'V'
     """
 
     stems: Mapping[str, str]
@@ -28,7 +40,17 @@ _tasks: dict[tuple[str, ...], Task] = {}
 
 
 def register_task(task: Task) -> None:
-    """The first task for some stems stands, and the very first is the default of `evaluate`."""
+    """Tell `evaluate`, `sweep` and `fit` of a task.
+
+    Parameters
+    ----------
+    task : Task
+        The first for some stems stands, and the very first is the default of `evaluate`.
+
+    Examples
+    --------
+    >>> register_task(Task({"voice": "V", "band": "B"}))  # doctest: +SKIP
+    """
     _tasks.setdefault(tuple(task.stems), task)
 
 

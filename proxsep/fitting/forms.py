@@ -13,16 +13,21 @@ _forms: dict[Form, Form] = {}
 def differentiable(component: Build, form: Form | None = None) -> Build:
     """Let `proxsep fit` differentiate a registered class or function.
 
-    `form` takes the same arguments, with JAX arrays for NumPy's and for the numbers being fitted.
-    Its `stft` transforms JAX arrays. An estimator's form returns its result. A prior's returns an
-    object with `prox`, and an operator's one with `apply`, `apply_adjoint` and `norm_bound`.
+    Parameters
+    ----------
+    component : class or function
+        Without a `form`, it must itself work on the arrays of both NumPy and JAX.
+    form : callable, optional
+        Takes the same arguments, with JAX arrays for NumPy's and for the numbers being fitted. Its
+        `stft` transforms JAX arrays. An estimator's form returns its result. A prior's returns an
+        object with `prox`, and an operator's one with `apply`, `apply_adjoint` and `norm_bound`.
 
-    Without a form, the component itself must work on both kinds of array::
-
-        @differentiable
-        @proxsep.register("estimator")
-        def compressed(of: proxsep.Array, *, drive: proxsep.Positive = 1.0):
-            return of.__array_namespace__().tanh(drive * of)
+    Examples
+    --------
+    >>> @differentiable  # doctest: +SKIP
+    ... @proxsep.register("estimator")
+    ... def compressed(of: proxsep.Array, *, drive: proxsep.Positive = 1.0):
+    ...     return of.__array_namespace__().tanh(drive * of)
     """
     _forms[component] = form or component
     return component

@@ -47,22 +47,50 @@ def train(
     overwrite: bool = False,
     progress: Callable[[str], object] | None = None,
 ) -> Spec:
-    """Fit the parameters or dotted keys `names`, and return the spec that validated best.
+    """Fit some of a spec's values to examples, and return the spec that validated best.
 
     A batch is `(inputs, truths)`: some examples shaped (channels, samples), and for each output's
     name as many true signals. A spec's extra inputs and side data go among the truths. Each new
     shape is compiled anew.
 
-    batches : takes the number of steps that are done, and gives one batch for each further step.
-    folder : gets best.yaml, the learning curve, fit.json and a checkpoint. The same call goes on
-        from that checkpoint, also with more `steps`, unless `overwrite` is set.
-    validation : batches that the spec is run on, by `proxsep.run`, after `every` steps.
-    loss : "sdr", "snr" or "octaves", or a function `(outputs, truths, input, rate)` of one example
-        on JAX arrays. Of a list of these, the mean counts.
-    optimizer : any of optax, or the highest learning rate of Adam on a cosine schedule.
-    hold : names of components into whose arguments no gradient passes.
-    about : facts for the record, as plain data. A fit goes on only if they are the same.
-    progress : gets a line of text at each validation.
+    Parameters
+    ----------
+    spec : str, path, Spec or mapping
+        As for `proxsep.run`.
+    names : collection of str
+        The parameters or dotted keys to fit.
+    batches : callable
+        Takes the number of steps that are done, and gives one batch for each further step.
+    rate : float
+        The sample rate in hertz.
+    folder : str or path
+        Gets best.yaml, the learning curve, fit.json and a checkpoint. The same call goes on from
+        that checkpoint, also with more `steps`.
+    validation : sequence of batches
+        That the spec is run on, by `proxsep.run`.
+    steps, every : int
+        How many updates to make, and after how many to validate; by default an eighth.
+    loss : str, callable or sequence
+        "sdr", "snr" or "octaves", or a function `(outputs, truths, input, rate)` of one example on
+        JAX arrays. Of several, the mean counts.
+    optimizer : optax.GradientTransformation or float
+        A number is the highest learning rate of Adam on a cosine schedule.
+    hold : collection of str
+        Components into whose arguments no gradient passes.
+    about : mapping, optional
+        Facts for the record, as plain data. A fit goes on only if they are the same.
+    overwrite : bool
+        Start afresh, whatever the folder holds.
+    progress : callable, optional
+        Gets a line of text at each validation.
+
+    Examples
+    --------
+    >>> batch = [mixture], {"percussive": [drums]}  # doctest: +SKIP
+    >>> best = train(  # doctest: +SKIP
+    ...     "hpss-paper", ["lam"], lambda done: itertools.repeat(batch),
+    ...     rate=44100, folder="fit", validation=[other_batch], steps=40,
+    ... )
     """
     every = max(1, steps // 8) if every is None else every
     if steps < 1 or every < 1 or not validation:

@@ -40,16 +40,30 @@ Positions = dict[str, Any]
 class Unrolled:
     """The whole run of a spec, with its estimates and rounds, as a function for JAX.
 
-    `names` are the parameters or dotted keys to fit. Their values are given as positions, a tree
-    of arrays on scales that suit an optimiser, and `start` holds those of the spec. No gradient
-    passes into the arguments of the components named in `hold`. The precision is that of JAX.
+    The values to fit are given as positions, a tree of arrays on scales that suit an optimiser, and
+    `start` holds those of the spec. The precision is that of JAX.
 
-    For example::
+    Parameters
+    ----------
+    spec : str, path, Spec or mapping
+        As for `proxsep.run`.
+    names : collection of str
+        The parameters or dotted keys to fit.
+    rate : float
+        The sample rate in hertz.
+    hold : collection of str
+        Components into whose arguments no gradient passes.
 
-        model = Unrolled("hpss-paper", ["lam"], rate)
-        prepared = model.prepare(mixture)
-        error = lambda positions: ((model(positions, prepared)["percussive"] - drums) ** 2).sum()
-        slope = jax.grad(error)(model.start)
+    Examples
+    --------
+    >>> import jax
+    >>> from proxsep import load_spec
+    >>> spec = load_spec("hpss-paper").with_params({"solver.iterations": 3})
+    >>> model = Unrolled(spec, ["lam"], 8000)
+    >>> prepared = model.prepare(np.random.default_rng(0).standard_normal((1, 2000)))
+    >>> energy = lambda positions: (model(positions, prepared)["percussive"] ** 2).sum()
+    >>> list(jax.grad(energy)(model.start))
+    ['lam']
     """
 
     def __init__(

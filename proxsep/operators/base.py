@@ -12,8 +12,25 @@ Shape = tuple[int, ...]
 class Operator(pylops.LinearOperator):
     """A pylops operator written on shaped arrays. Define `apply` and `apply_adjoint`.
 
-    `shape` is the shape of the input, and `output_shape` defaults to it. `dtype` is that of the
-    output. Both directions keep the precision of the array they are given.
+    Both directions keep the precision of the array they are given.
+
+    Parameters
+    ----------
+    shape : int or tuple
+        Of the input.
+    output_shape : tuple, optional
+        By default that of the input.
+    dtype : dtype
+        Of the output.
+
+    Examples
+    --------
+    >>> class Reverse(Operator):
+    ...     def apply(self, x):
+    ...         return x[..., ::-1]
+    ...     apply_adjoint = apply
+    >>> (Reverse(3) @ np.array([1.0, 2.0, 3.0])).tolist()
+    [3.0, 2.0, 1.0]
     """
 
     norm_bound: float | None = None

@@ -35,7 +35,20 @@ class Difference(Operator):
 
 
 class TimeDifference(Difference):
-    """X[t + 1, k] − X[t, k], on spectrograms of shape (..., frames, bins)."""
+    """X[t + 1, k] − X[t, k], on spectrograms of shape (..., frames, bins).
+
+    Parameters
+    ----------
+    shape : tuple
+        Of the spectrogram, and of the result, whose last frame is 0.
+    dtype : dtype
+        Of the data.
+
+    Examples
+    --------
+    >>> (TimeDifference((3, 1), dtype=float) @ np.array([[1.0], [4.0], [6.0]])).ravel().tolist()
+    [3.0, 2.0, 0.0]
+    """
 
     def __init__(self, shape: Shape, *, dtype: DTypeLike = np.complex128) -> None:
         if np.size(shape) < 2:
@@ -44,7 +57,20 @@ class TimeDifference(Difference):
 
 
 class FrequencyDifference(Difference):
-    """X[t, k + 1] − X[t, k], on spectrograms of shape (..., frames, bins)."""
+    """X[t, k + 1] − X[t, k], on spectrograms of shape (..., frames, bins).
+
+    Parameters
+    ----------
+    shape : tuple
+        Of the spectrogram, and of the result, whose last bin is 0.
+    dtype : dtype
+        Of the data.
+
+    Examples
+    --------
+    >>> (FrequencyDifference((1, 3), dtype=float) @ np.array([[1.0, 4.0, 6.0]])).tolist()
+    [[3.0, 2.0, 0.0]]
+    """
 
     def __init__(self, shape: Shape, *, dtype: DTypeLike = np.complex128) -> None:
         super().__init__(shape, -1, dtype)

@@ -19,6 +19,24 @@ def instantaneous_frequency(stft: STFT, signal: np.ndarray) -> np.ndarray:
 
     This is Eq. (11) of Masuyama, Yatabe and Oikawa (2019) in one set of units. A silent bin gets
     its own centre frequency.
+
+    Parameters
+    ----------
+    stft : STFT
+        Whose frames and bins to use.
+    signal : array
+        Shaped (..., samples), as `stft` takes it.
+
+    Returns
+    -------
+    array
+        Shaped (..., frames, bins).
+
+    Examples
+    --------
+    >>> tone = np.sin(0.3 * np.arange(8000))
+    >>> instantaneous_frequency(STFT(8000, length=512), tone)[20, 23:26].round(3).tolist()
+    [0.3, 0.3, 0.3]
     """
     # g′ by central differences. A window that ends on a step (Hamming) has a slope just outside
     # its frame too, which moves to the nearest sample inside.
@@ -63,6 +81,24 @@ def group_delay(stft: STFT, signal: np.ndarray) -> np.ndarray:
     """d[t, k] = Re(STFT with n·g / STFT with g): where a bin's energy lies in its frame.
 
     It is in samples from the start of the frame. A silent bin gets the middle.
+
+    Parameters
+    ----------
+    stft : STFT
+        Whose frames and bins to use.
+    signal : array
+        Shaped (..., samples), as `stft` takes it.
+
+    Returns
+    -------
+    array
+        Shaped (..., frames, bins).
+
+    Examples
+    --------
+    >>> click = np.eye(1, 1024, 520)[0]
+    >>> round(float(group_delay(STFT(1024, length=128), click)[17, 10]))
+    72
     """
     middle = stft.length / 2
     ramp = (np.arange(stft.length) - middle) * stft.window
@@ -110,10 +146,19 @@ class PhaseCorrectedSTFT(Operator):
 class IPCSTFT(PhaseCorrectedSTFT):
     """The instantaneous-phase-corrected STFT, in which a steady tone is constant along time.
 
-    `frequency` is shaped like the spectrogram, in radians per sample. From one frame to the next
-    the phase advances by the hop times the frequency of the "first" of the two, as in Eq. (9) of
-    the paper, or by their "mean", which also follows a glide.
+    Parameters
+    ----------
+    stft : STFT
+        The transform to correct.
+    frequency : array
+        Shaped like the spectrogram, in radians per sample.
+    advance : {"first", "mean"}
+        From one frame to the next, the phase advances by the hop times the frequency of the first
+        of the two, as in Eq. (9) of Masuyama, Yatabe and Oikawa (2019), or by their mean, which
+        also follows a glide.
 
+    Examples
+    --------
     >>> x = np.sin(0.3 * np.arange(8000))
     >>> F = STFT(x.shape, length=512)
     >>> X = IPCSTFT(F, instantaneous_frequency(F, x)) @ x
@@ -130,8 +175,24 @@ class IPCSTFT(PhaseCorrectedSTFT):
 class GDCSTFT(PhaseCorrectedSTFT):
     """The group-delay-corrected STFT, in which a click is constant along frequency.
 
-    `delay` is shaped like the spectrogram, in samples from the start of each frame. The bins at
-    DC and Nyquist stay √2 smaller than the rest, as in every tight one-sided STFT.
+    The bins at DC and Nyquist stay √2 smaller than the rest, as in every tight one-sided STFT.
+
+    Parameters
+    ----------
+    stft : STFT
+        The transform to correct.
+    delay : array
+        Shaped like the spectrogram, in samples from the start of each frame.
+    advance : {"first", "mean"}
+        Which delay of two neighbouring bins turns the phase between them.
+
+    Examples
+    --------
+    >>> click = np.eye(1, 1024, 520)[0]
+    >>> F = STFT(click.shape, length=128)
+    >>> X = GDCSTFT(F, group_delay(F, click)) @ click
+    >>> np.allclose(X[17, 10], X[17, 40])
+    True
     """
 
     def __init__(

@@ -23,17 +23,33 @@ _USUAL_WINDOWS = ("hann", "hamming", "blackman", "blackmanharris", "nuttall", "b
 
 
 class STFT(Operator):
-    """X[t, k] = c[k] Σₙ x[n + t·hop − lead]·g[n]·exp(−2πj·k·n/N), from (..., samples) real
-    to (..., frames, bins) complex.
+    """The tight STFT, from (..., samples) real to (..., frames, bins) complex.
 
-    g is the canonical tight version of `window`, and c is √(2/N), or √(1/N) at DC and Nyquist.
-    So ‖Fx‖ = ‖x‖, and the adjoint is the inverse. Frames are centred on multiples of `hop`,
-    and every frame that touches the signal is there.
+    X[t, k] = c[k] Σₙ x[n + t·hop − lead]·g[n]·exp(−2πj·k·n/N)
 
-    `window` is a SciPy window's name, a name with parameters such as ("kaiser", 8), or an array.
-    `hop` defaults to a quarter of `length`. `rate` serves only `frequencies` and `times`.
-    For a part of a longer signal, `offset` is its first sample, and the frames are the whole's.
+    g is the canonical tight version of `window`, and c is √(2/N), or √(1/N) at DC and Nyquist. So
+    ‖Fx‖ = ‖x‖, and the adjoint is the inverse. Frames are centred on multiples of `hop`, and every
+    frame that touches the signal is there.
 
+    Parameters
+    ----------
+    shape : int or tuple
+        Of the signal, with time last.
+    length : int
+        N, the samples in a frame.
+    hop : int, optional
+        The samples from one frame to the next. By default a quarter of `length`.
+    window : str, tuple or array
+        A SciPy window's name, a name with parameters such as ("kaiser", 8), or its samples.
+    rate : float
+        The sample rate. It serves only `frequencies` and `times`.
+    offset : int
+        For a part of a longer signal, its first sample. The frames are then the whole's.
+    dtype : dtype
+        Sets the precision.
+
+    Examples
+    --------
     >>> x = np.random.default_rng(0).standard_normal(8000)
     >>> F = STFT(x.shape, length=512)
     >>> (F @ x).shape, np.allclose(F.H @ (F @ x), x)

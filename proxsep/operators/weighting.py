@@ -12,6 +12,20 @@ class Weighting(Operator):
     """W ⊙ x, where `weights` broadcasts to `shape`.
 
     Unlike pylops.Diagonal, it broadcasts, and declares a complex dtype for complex weights.
+
+    Parameters
+    ----------
+    shape : int or tuple
+        Of the data.
+    weights : float or array
+        W, real or complex.
+    dtype : dtype
+        Of the data.
+
+    Examples
+    --------
+    >>> (Weighting((2, 2), np.array([1.0, 10.0])) @ np.ones((2, 2))).tolist()
+    [[1.0, 10.0], [1.0, 10.0]]
     """
 
     def __init__(

@@ -1,6 +1,6 @@
 """Find the frames and frequencies of an array, from the STFTs that it is computed with."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ class Axes(NamedTuple):
     frequencies: np.ndarray | None
 
 
-def axes_of(scope: Scope, shape: tuple[int, ...], roots: list[Call | str]) -> Axes:
+def axes_of(scope: Scope, shape: tuple[int, ...], roots: Sequence[Call | str]) -> Axes:
     """`roots` are the calls and names that the array comes from, the nearest first."""
     if len(shape) <= 2 and shape[-1:] == scope.input.shape[-1:]:
         return Axes(True, None, None)
@@ -36,7 +36,7 @@ def term_roots(blueprint: Blueprint, name: str) -> list[Call | str]:
     return [*reversed(draft.calls), *draft.of]
 
 
-def _calls_behind(blueprint: Blueprint, roots: list[Call | str]) -> Iterator[Call]:
+def _calls_behind(blueprint: Blueprint, roots: Sequence[Call | str]) -> Iterator[Call]:
     for root in roots:
         own = blueprint.estimates.get(root) if isinstance(root, str) else root
         behind = {root} | blueprint.graph.upstream(root)

@@ -45,11 +45,33 @@ def explain(
     plan: Literal["fast", "literal"] = "fast",
     without: Collection[str] = (),
 ) -> str:
-    """The objective, each term's operators, the steps and the rewrites that apply, as text.
+    """The objective with its symbols, each term's operators, the steps and the rewrites, as text.
 
-    The problem is built on noise of the given `shape`, by default one second of mono. Norm
-    bounds and automatic steps that depend on the audio are those of the noise. Noise also stands
-    in for side `data` that is not given.
+    The problem is built on noise. Norm bounds and automatic steps that depend on the audio are
+    those of the noise.
+
+    Parameters
+    ----------
+    spec : str, path, Spec or mapping
+        As for `run`.
+    rate : float
+        The sample rate in hertz.
+    params, plan, without
+        As for `run`.
+    data : mapping, optional
+        Side data. Noise stands in for what is not given.
+    shape : tuple, optional
+        Of the noise, (samples,) or (channels, samples). By default one second of mono.
+
+    Returns
+    -------
+    str
+        What `proxsep explain` prints.
+
+    Examples
+    --------
+    >>> "subject to  harmonic + percussive = input" in explain("hpss-paper", 8000)
+    True
     """
     loaded = load_spec(spec).with_params(params)
     rate = checked_rate(rate)

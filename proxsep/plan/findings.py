@@ -38,14 +38,25 @@ def report_finding(
 
     Parameters
     ----------
-    name : what was found, such as "clicks".
-    value : a number, one for each channel, or an array shaped like the input, with one for each
-        sample. Give a count or a share in that last way, so that what two chunks both see counts
-        once. NaN or infinity means that there is none.
-    unit : "dBFS" takes an amplitude on the solver's scale, and "%" a share of 1. Any other is
-        shown as it is.
-    combine : how the samples and the chunks make one figure.
-    if_none : a warning for when the whole run finds nothing but zeros or NaN.
+    name : str
+        What was found, such as "clicks".
+    value : float or array
+        A number, one for each channel, or an array shaped like the input, with one for each sample.
+        Give a count or a share in that last way, so that what two chunks both see counts once. NaN
+        or infinity means that there is none.
+    unit : str
+        "dBFS" takes an amplitude on the solver's scale, and "%" a share of 1. Any other is shown as
+        it is.
+    combine : str
+        How the samples and the chunks make one figure: "mean", "sum", "max".
+    if_none : str, optional
+        A warning for when the whole run finds nothing but zeros or NaN.
+
+    Examples
+    --------
+    >>> def loudest(*, of):
+    ...     report_finding("peak", np.abs(of).max(), unit="dBFS", combine="max")
+    ...     return of
     """
     if combine not in ("mean", "sum", "max") or np.ndim(value) > 2:
         raise UsageError("a finding has at most two axes, and combines by 'mean', 'sum' or 'max'.")

@@ -1,7 +1,7 @@
 """Hand out a solve's estimates, variables and duals, joined over the chunks and with their axes."""
 
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from proxsep.plan.rounds import LastRound
 from proxsep.plan.scope import Scope
 from proxsep.solver.multipliers import in_double, multipliers
 from proxsep.spec.blueprint import Blueprint
-from proxsep.spec.calls import Value
+from proxsep.spec.calls import Call, Value
 
 Allocate = Callable[[tuple[int, ...], np.dtype], np.ndarray]
 
@@ -54,7 +54,9 @@ class Keeper:
 
     def _add(self, name: str, values: np.ndarray, gain: float, scope: Scope, margin: int) -> None:
         rate, term = scope.setting.rate, self.duals.get(name)
-        roots = term_roots(self.blueprint, term) if term else [name.partition(".")[0]]
+        roots: Sequence[Call | str] = (
+            term_roots(self.blueprint, term) if term else [name.partition(".")[0]]
+        )
         is_signal, stft, frequencies = axes_of(scope, values.shape, roots)
         if is_signal:
             axis, count, first, skip = -1, self.samples, scope.start, margin

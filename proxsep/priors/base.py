@@ -9,6 +9,17 @@ class Prior(pyproximal.ProxOperator):
 
     As everywhere in pyproximal, both take flat arrays. `prox` keeps the dtype and leaves its
     input as it is. An indicator returns 0.0 or infinity.
+
+    Examples
+    --------
+    >>> class Square(Prior):
+    ...     convex = True
+    ...     def __call__(self, x):
+    ...         return float(x @ x) / 2
+    ...     def prox(self, x, tau):
+    ...         return x / (1 + tau)
+    >>> Square().prox(np.array([4.0]), 1.0).tolist()
+    [2.0]
     """
 
     convex: bool = False
@@ -35,7 +46,7 @@ class Prior(pyproximal.ProxOperator):
 
     @property
     def shrinkages(self) -> tuple["Prior", ...]:
-        """The `Shrinkage`s whose proxes, one after the other, are its own. The fast plan compiles
+        """The shrinkages whose proxes, one after the other, are its own. The fast plan compiles
         one of entries, one of groups, or the two in that order.
         """
         return ()

@@ -8,7 +8,20 @@ from proxsep.priors.base import Prior
 
 
 class SumTo(Prior):
-    """The indicator of x₁ + … + xₙ = `total`, on the variables laid end to end."""
+    """The indicator of x₁ + … + xₙ = `total`, on the variables laid end to end.
+
+    Its prox adds (total − Σ xᵢ)/n to each.
+
+    Parameters
+    ----------
+    total : array
+        With as many entries as each variable.
+
+    Examples
+    --------
+    >>> SumTo(np.array([10.0])).prox(np.array([1.0, 3.0]), 1.0).tolist()
+    [4.0, 6.0]
+    """
 
     convex = supports_complex = True
 

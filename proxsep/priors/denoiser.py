@@ -19,6 +19,15 @@ class PlugAndPlay(Prior):
     A denoiser need not be the prox of anything. So the term has no value, and the solve has no
     objective, no gap and no guarantee to converge. Its result depends on the steps.
 
+    Parameters
+    ----------
+    denoise : callable
+        Takes the data and a deviation, and returns data of the same shape.
+    shape : int or tuple, optional
+        In which `denoise` gets the data. By default it is flat.
+
+    Examples
+    --------
     >>> PlugAndPlay(lambda x, sigma: x / (1 + sigma**2)).prox(np.ones(2), 3.0).round(2).tolist()
     [0.25, 0.25]
     """

@@ -12,7 +12,22 @@ from proxsep.registry.arguments import Positive, Weights
 
 @register("prior", "l1", formula=r"\|#\|_1")
 class L1(Shrinkage):
-    """Σ w·|x|: few entries are not zero."""
+    """Σ w·|x|: few entries are not zero.
+
+    Its prox is the soft threshold, x·max(1 − τ·w/|x|, 0), which keeps the phase of a complex entry.
+
+    Parameters
+    ----------
+    shape : int or tuple
+        Of the data, which the methods take flat.
+    weights : float or array
+        w, 0 or more. It broadcasts to `shape`.
+
+    Examples
+    --------
+    >>> L1(3).prox(np.array([3.0, -2.0, 0.5]), 1.0).tolist()
+    [2.0, -1.0, 0.0]
+    """
 
     # pyproximal.L1.proxdual clips complex numbers as if they were real.
 
@@ -30,7 +45,22 @@ class L1(Shrinkage):
 
 @register("prior", "half_squared_l2", formula=r"\frac{1}{2}\|#\|^2")
 class HalfSquaredL2(Shrinkage):
-    """½ Σ w·|x|²: no entry is large."""
+    """½ Σ w·|x|²: no entry is large.
+
+    Its prox is x / (1 + τ·w).
+
+    Parameters
+    ----------
+    shape : int or tuple
+        Of the data, which the methods take flat.
+    weights : float or array
+        w, 0 or more. It broadcasts to `shape`.
+
+    Examples
+    --------
+    >>> HalfSquaredL2(2, weights=np.array([1.0, 3.0])).prox(np.array([4.0, 4.0]), 1.0).tolist()
+    [2.0, 1.0]
+    """
 
     convex = _is_linear = True
 
@@ -50,7 +80,24 @@ class HalfSquaredL2(Shrinkage):
 
 @register("prior", formula=r"\mathrm{huber}(#)")
 class Huber(Shrinkage):
-    """Σ w·h(|x|), where h is quadratic up to `alpha`, x²/2α, and then linear, |x| − α/2."""
+    """Σ w·h(|x|), where h is quadratic up to `alpha`, x²/2α, and then linear, |x| − α/2.
+
+    Its prox is x·α / (α + τ·w) where |x| ≤ α + τ·w, and x·(1 − τ·w/|x|) beyond.
+
+    Parameters
+    ----------
+    shape : int or tuple
+        Of the data, which the methods take flat.
+    alpha : float
+        α, the size at which the square turns into a line.
+    weights : float or array
+        w, 0 or more. It broadcasts to `shape`.
+
+    Examples
+    --------
+    >>> Huber(2, alpha=1.0).prox(np.array([1.0, 4.0]), 1.0).tolist()
+    [0.5, 3.0]
+    """
 
     # pyproximal.Huber.prox switches branch at α. The right place is α + τ·w.
 

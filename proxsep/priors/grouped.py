@@ -21,6 +21,27 @@ class L21(Shrinkage):
     A group is a whole `frame`, one `bin` over all time, a `band` of `bins` neighbours in one
     frame, a `patch` of `frames` by `bins`, or one entry across the `channels`. `join_channels`
     makes any group span the channels. Weights are per group, or per entry and then averaged.
+
+    Its prox multiplies each group by max(1 − τ·w/‖group‖, 0).
+
+    Parameters
+    ----------
+    shape : tuple
+        (frames, bins) or (channels, frames, bins). The methods take the data flat.
+    group : {"frame", "bin", "band", "patch", "channels"}
+        What counts as one.
+    frames, bins : int, optional
+        The size of a patch, or the width of a band.
+    join_channels : bool
+        Whether each group spans the channels.
+    weights : float or array
+        w, for each group or each entry. It broadcasts.
+
+    Examples
+    --------
+    >>> frames = np.array([[3.0, 4.0], [0.3, 0.4]])
+    >>> L21(frames.shape, group="frame").prox(frames.ravel(), 2.5).tolist()
+    [1.5, 2.0, 0.0, 0.0]
     """
 
     # pyproximal.L21 knows only the columns of a matrix, and gives NaN for a zero weight at zero.
@@ -61,6 +82,28 @@ class SparseGroup(Prior):
     """mix·ℓ1 + (1 − mix)·ℓ2,1: few groups are not zero, and few entries within them.
 
     The groups and `weights` are those of `l21`. `entry_weights` are those of the ℓ1 part.
+
+    Its prox is that of the ℓ1 part, and then that of the ℓ2,1 part.
+
+    Parameters
+    ----------
+    shape : tuple
+        (frames, bins) or (channels, frames, bins). The methods take the data flat.
+    mix : float
+        The share of the ℓ1 part, from 0 to 1.
+    group : {"frame", "bin", "band", "patch", "channels"}
+        What counts as one.
+    frames, bins : int, optional
+        The size of a patch, or the width of a band.
+    join_channels : bool
+        Whether each group spans the channels.
+    weights, entry_weights : float or array
+        Of the groups, and of the entries.
+
+    Examples
+    --------
+    >>> SparseGroup((1, 3), mix=0.5).prox(np.array([4.0, 5.0, 0.5]), 2.0).round(2).tolist()
+    [2.4, 3.2, 0.0]
     """
 
     convex = supports_complex = True

@@ -32,7 +32,22 @@ class Indicator(Prior):
 
 @register("prior", formula=r"\iota_{\mathrm{box}}(#)")
 class Box(Indicator):
-    """lower ≤ x ≤ upper, entry by entry."""
+    """lower ≤ x ≤ upper, entry by entry.
+
+    Its prox is min(max(x, lower), upper).
+
+    Parameters
+    ----------
+    shape : int or tuple
+        Of the data, which the methods take flat.
+    lower, upper : float or array
+        Real bounds that broadcast to `shape`. They may be infinite.
+
+    Examples
+    --------
+    >>> Box(3, lower=-1.0, upper=1.0).prox(np.array([-2.0, 0.5, 3.0]), 1.0).tolist()
+    [-1.0, 0.5, 1.0]
+    """
 
     def __init__(
         self,
@@ -56,7 +71,20 @@ class Box(Indicator):
 
 @register("prior", formula=r"\iota_{\geq 0}(#)")
 class NonNegative(Box):
-    """x ≥ 0, entry by entry."""
+    """x ≥ 0, entry by entry.
+
+    Its prox is max(x, 0).
+
+    Parameters
+    ----------
+    shape : int or tuple
+        Of the data, which the methods take flat.
+
+    Examples
+    --------
+    >>> NonNegative(2).prox(np.array([-2.0, 0.5]), 1.0).tolist()
+    [0.0, 0.5]
+    """
 
     def __init__(self, shape: int | Shape) -> None:
         super().__init__(shape, lower=0.0)
@@ -64,7 +92,22 @@ class NonNegative(Box):
 
 @register("prior", "linf_ball", formula=r"\iota_{\mathrm{max}}(#)")
 class LinfBall(Indicator):
-    """|x| ≤ radius, entry by entry. Each entry may have a radius of its own."""
+    """|x| ≤ radius, entry by entry. Each entry may have a radius of its own.
+
+    Its prox is x·min(radius/|x|, 1).
+
+    Parameters
+    ----------
+    shape : int or tuple
+        Of the data, which the methods take flat.
+    radius : float or array
+        0 or more. It broadcasts to `shape`.
+
+    Examples
+    --------
+    >>> LinfBall(2, radius=2.5).prox(np.array([3 + 4j, 1]), 1.0).tolist()
+    [(1.5+2j), (1+0j)]
+    """
 
     supports_complex = True
 
@@ -85,7 +128,22 @@ class LinfBall(Indicator):
 
 @register("prior", "l1_ball", formula=r"\iota_{\mathrm{sum}}(#)")
 class L1Ball(Indicator):
-    """Σ |x| ≤ radius, over all entries together."""
+    """Σ |x| ≤ radius, over all entries together.
+
+    Its prox is the soft threshold at the level that brings the sum down to the radius.
+
+    Parameters
+    ----------
+    shape : int or tuple
+        Of the data, which the methods take flat.
+    radius : float
+        0 or more.
+
+    Examples
+    --------
+    >>> L1Ball(3, radius=3.0).prox(np.array([3.0, -2.0, 0.5]), 1.0).tolist()
+    [2.0, -1.0, 0.0]
+    """
 
     # pyproximal.L1Ball finds its threshold only to an absolute tolerance. Sorting finds it exactly.
 
@@ -105,7 +163,24 @@ class L1Ball(Indicator):
 
 @register("prior", "l2_ball", formula=r"\iota_{\mathrm{ball}}(#)")
 class L2Ball(Indicator):
-    """‖x − center‖ ≤ radius, over all entries together."""
+    """‖x − center‖ ≤ radius, over all entries together.
+
+    Its prox is center + (x − center)·min(radius/‖x − center‖, 1).
+
+    Parameters
+    ----------
+    shape : int or tuple
+        Of the data, which the methods take flat.
+    radius : float
+        0 or more.
+    center : float or array
+        It broadcasts to `shape`.
+
+    Examples
+    --------
+    >>> L2Ball(2, radius=2.5).prox(np.array([3.0, 4.0]), 1.0).tolist()
+    [1.5, 2.0]
+    """
 
     supports_complex, local = True, False
 
@@ -124,7 +199,23 @@ class L2Ball(Indicator):
 
 @register("prior", formula=r"\iota_{\mathrm{agree}}(#)")
 class Agreement(Indicator):
-    """x equals `to` wherever `where` is not zero, and is free elsewhere."""
+    """x equals `to` wherever `where` is not zero, and is free elsewhere.
+
+    Its prox puts `to` in those places.
+
+    Parameters
+    ----------
+    shape : int or tuple
+        Of the data, which the methods take flat.
+    to, where : array
+        The known values, and a mask of their places. Both broadcast to `shape`.
+
+    Examples
+    --------
+    >>> first = Agreement(2, to=np.array([7.0, 8.0]), where=np.array([1, 0]))
+    >>> first.prox(np.zeros(2), 1.0).tolist()
+    [7.0, 0.0]
+    """
 
     supports_complex = True
 

@@ -13,7 +13,15 @@ from proxsep.registry.arguments import Weights, check_weights
 
 @register("prior", "l2", formula=r"\|#\|_2")
 class L2(Prior):
-    """‖x‖, not squared. Weights per entry have no closed form here: use `weighting` for them."""
+    """‖x‖, not squared. Weights per entry have no closed form here: use `weighting` for them.
+
+    Its prox is x·max(1 − τ/‖x‖, 0). It takes data of any shape.
+
+    Examples
+    --------
+    >>> L2().prox(np.array([3.0, 4.0]), 2.5).tolist()
+    [1.5, 2.0]
+    """
 
     convex = supports_complex = True
     local = False
@@ -30,6 +38,20 @@ class Nuclear(Prior):
     """Σ w·(singular values) of each channel's spectrogram: few spectra explain all its frames.
 
     `weights` is one number, or one for each channel.
+
+    Its prox takes τ·w off each singular value: U·max(S − τ·w, 0)·Vᴴ.
+
+    Parameters
+    ----------
+    shape : tuple
+        (frames, bins) or (channels, frames, bins). The methods take the data flat.
+    weights : float or array
+        w, one number or shaped (channels,).
+
+    Examples
+    --------
+    >>> Nuclear((2, 2)).prox(np.array([3.0, 0.0, 0.0, 0.5]), 1.0).round(6).tolist()
+    [2.0, 0.0, 0.0, 0.0]
     """
 
     # pyproximal.Nuclear transposes without conjugating, so that j·I has the value 0.

@@ -59,6 +59,8 @@ def overlapping_groups(
 
     A neighbourhood is `frames` by `bins`, with at most 64 entries. A weak entry survives beside
     strong ones, and a lone one does not. With 1 by 1 it is `l1`. It is convex, and real or complex.
+
+    It has no cheap prox. Its term gets an operator that stacks the neighbours, under `l21`.
     """
     if len(shape) != 3:
         raise UsageError(f"it takes a spectrogram, not data of shape {shape}.")

@@ -27,9 +27,12 @@ class Shrinkage(Prior):
 
     Parameters
     ----------
-    shape : of the data. Groups need (frames, bins) or (channels, frames, bins).
-    weights : w, as any array that broadcasts to the entries or to the groups.
-    group, frames, bins, join_channels : the groups, as for `L21`. By default there are none.
+    shape : int or tuple
+        Of the data. Groups need (frames, bins) or (channels, frames, bins).
+    weights : float or array
+        w. It broadcasts to the entries or to the groups.
+    group, frames, bins, join_channels
+        The groups, as for `L21`. By default there are none.
 
     Examples
     --------

@@ -51,22 +51,32 @@ def register(
     pool: Pool | None = None,
     local: Local = True,
 ) -> Callable[[Build], Build]:
-    r"""Make a class or function usable in specs as a "prior", "operator" or "estimator".
+    """Make a class or function usable in specs.
 
-    Its annotated parameters become the keys that a spec may give. Parameters named `shape`,
-    `dtype` (of the data that a prior or operator receives), `rate`, `stft`, `offset` and
-    `total_samples` (where this chunk lies in the file) are filled in by proxsep.
+    Its annotated parameters become the keys that a spec may give. Parameters named `shape`, `dtype`
+    (of the data that a prior or operator receives), `rate`, `stft`, `offset` and `total_samples`
+    (where this chunk lies in the file) are filled in by proxsep.
 
-    `name` defaults to the Python name in snake case. `formula` is LaTeX with `#` for the
-    argument. `pool` marks an estimator of a global quantity, and says how the estimates from
-    the chunks of a long file combine. `local=False` says that it needs the whole file at once;
-    a function of the arguments, as a dict, may decide that.
+    Parameters
+    ----------
+    kind : {"prior", "operator", "estimator"}
+        Where in a spec it may stand.
+    name : str, optional
+        By default the Python name in snake case.
+    formula : str, optional
+        LaTeX, with `#` for the argument.
+    pool : {"max", "min", "mean"}, optional
+        Marks an estimator of a global quantity, and says how the estimates from the chunks of a
+        long file combine.
+    local : bool or callable
+        False says that it needs the whole file at once. A function of the arguments, as a dict, may
+        decide that.
 
-    For example::
-
-        @proxsep.register("estimator")
-        def louder(of: proxsep.Signal, *, by: float = 2.0):
-            return by * of
+    Examples
+    --------
+    >>> @proxsep.register("estimator")  # doctest: +SKIP
+    ... def louder(of: proxsep.Signal, *, by: float = 2.0):
+    ...     return by * of
     """
     if kind not in KINDS:
         raise UsageError(f"register: unknown kind {kind!r}. {suggest(kind, KINDS)}")
@@ -99,7 +109,17 @@ def register(
 
 
 def register_specs(folder: str | Path) -> None:
-    """Make each `NAME.yaml` in `folder` available as the spec NAME."""
+    """Make each `NAME.yaml` in `folder` available as the spec NAME.
+
+    Parameters
+    ----------
+    folder : str or path
+        Usually one inside a plugin's package.
+
+    Examples
+    --------
+    >>> register_specs(Path(__file__).parent / "specs")  # doctest: +SKIP
+    """
     if not Path(folder).is_dir():
         raise UsageError(f"register_specs: {folder} is not a folder.")
     tables, folder = _tables(), Path(folder).resolve()
@@ -171,6 +191,15 @@ def load_plugin(path: str | Path) -> None:
     """Run a Python file that registers components, as `--plugin` does.
 
     A file runs again only if it has changed, and then replaces what it registered before.
+
+    Parameters
+    ----------
+    path : str or path
+        A Python file.
+
+    Examples
+    --------
+    >>> load_plugin("mine.py")  # doctest: +SKIP
     """
     file = Path(path).resolve()
     if not file.is_file():

@@ -76,7 +76,7 @@ def _ending(convergence: Convergence, solver: Solver | None) -> str:
 def _gap(convergence: Convergence, distance: Distance) -> Content:
     """A bound near 100 %, as weights that differ widely give, says nothing and is left out."""
     known = convergence._proof.known
-    proofs = [gap for gap in (known and known.gap, distance.at_most) if gap is not None]
+    proofs = [gap for gap in (known.gap if known else None, distance.at_most) if gap is not None]
     objective = "last round's objective" if len(convergence.rounds) > 1 else "objective"
     parts = []
     if distance.at_least is not None:

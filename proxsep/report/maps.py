@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from proxsep.plan.term_maps import TermMap
+from proxsep.plan.term_maps import Quantity, TermMap
 from proxsep.report.markup import Html, join, note, tag
 from proxsep.report.pictures import Scale, colour_bar, picture, time_axis
 from proxsep.report.spectrograms import columns_for, row_weights
@@ -18,7 +18,7 @@ _TITLES = {
     "size": "the energy of what its prior gets",
 }
 
-Key = tuple[str, str]  # a term and a quantity
+Key = tuple[str, Quantity]  # with the name of a term
 
 
 def map_pictures(maps: Iterable[TermMap], seconds: float, rate: float) -> Html | None:

@@ -21,10 +21,30 @@ def report_html(
     total_seconds: float | None = None,
     scores: Table | None = None,
 ) -> str:
-    """A self-contained page: player, spectrograms, objective, convergence and spec.
+    """A self-contained page: the player, each term's weights and cost, the objective and the gap.
 
-    Of a result longer than 30 s, the middle is shown. If the result is itself part of a longer
-    file, `start` and `total_seconds` say where it lies. `scores[stem][metric]` are in dB.
+    Parameters
+    ----------
+    result : Result
+        Of one longer than 30 s, the middle is shown.
+    title : str
+        The page's heading.
+    start, total_seconds : float
+        If the result is part of a longer file: where it starts, and how long that is.
+    scores : mapping, optional
+        `scores[stem][metric]`, in dB.
+
+    Returns
+    -------
+    str
+        The HTML, to be written as UTF-8.
+
+    Examples
+    --------
+    >>> import proxsep
+    >>> result = proxsep.run("hpss-median", np.sin(np.arange(8000)), 8000)
+    >>> report_html(result, title="A tone")[:15]
+    '<!doctype html>'
     """
     spec, channels = result.spec, len(np.atleast_2d(result.input))
     layout = {1: "mono", 2: "stereo"}.get(channels, f"{channels} channels")

@@ -38,24 +38,43 @@ def run(
 
     Parameters
     ----------
-    spec : an installed spec's name, a path, a `Spec`, or a mapping of its keys.
-    audio : shaped (samples,) or (channels, samples). The outputs have the same shape, and are
-        float64 if it is, else float32.
-    rate : the sample rate in hertz.
-    params : values for the spec's parameters. A dotted name such as "stft.hop" sets any key.
-    inputs : the extra audio that the spec declares, shaped like `audio`.
-    data : the side data that the spec declares, as arrays or as paths of audio or .npy files.
-    keep : estimates, variables and duals ("term.dual") to return in `result.kept`.
-    plan : "fast" works in float32 on compiled kernels. "literal" applies the operators and
-        priors as written, in the precision of `audio`.
-    without : rewrites of the fast plan to switch off.
-    chunk : seconds to solve at a time. By default, what fits a fixed amount of memory;
-        `math.inf` solves all at once.
-    threads : how many to use. By default, all cores.
-    callback : called after each iteration with a `proxsep.solver.Iterate`, whose variables are
-        (channels, samples) of the chunk at hand. Returning True ends that chunk's solve.
-    record : keep each term's value at every n-th iteration, in `result.convergence.history`.
+    spec : str, path, Spec or mapping
+        An installed spec's name, a file, or the keys themselves.
+    audio : array
+        Shaped (samples,) or (channels, samples).
+    rate : float
+        The sample rate in hertz.
+    params : mapping, optional
+        Values for the spec's parameters. A dotted name such as "stft.hop" sets any key.
+    inputs : mapping, optional
+        The extra audio that the spec declares, shaped like `audio`.
+    data : mapping, optional
+        The side data that the spec declares, as arrays or as paths of audio or .npy files.
+    keep : collection of str
+        Estimates, variables and duals ("term.dual") to return in `result.kept`.
+    plan : {"fast", "literal"}
+        The fast plan works in float32 on compiled kernels. The literal one applies the operators
+        and priors as written, in the precision of `audio`.
+    without : collection of str
+        Rewrites of the fast plan to switch off.
+    chunk : float, optional
+        Seconds to solve at a time. By default, what fits a fixed amount of memory; `math.inf`
+        solves all at once.
+    threads : int, optional
+        How many to use. By default, all cores.
+    callback : callable, optional
+        Called after each iteration with a `proxsep.solver.Iterate`, whose variables are (channels,
+        samples) of the chunk at hand. Returning True ends that chunk's solve.
+    record : int
+        Keep each term's value at every n-th iteration, in `result.convergence.history`.
 
+    Returns
+    -------
+    Result
+        The outputs are shaped like `audio`, and are float64 if it is, else float32.
+
+    Examples
+    --------
     >>> audio = np.random.default_rng(0).standard_normal((2, 22050))
     >>> result = run("hpss-paper", audio, 22050, params={"lam": 0.25})
     >>> result["harmonic"].shape, np.allclose(sum(result.values()), audio)

@@ -14,11 +14,32 @@ from proxsep.spec.spec import Spec
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Mapping[str, np.ndarray]):
-    """The outputs by name, each shaped like the input.
+    """The outputs of a run, as a mapping by name. Jupyter shows it as a player.
 
-    `convergence` is None for a spec that has no terms. For audio long enough to be solved in
-    chunks, it is that of the middle chunk. `kept` holds what `run` was asked to keep, and
-    `findings` what the estimators found in the audio.
+    Parameters
+    ----------
+    outputs : dict
+        Arrays, each shaped like the input.
+    input : array
+        Shaped (samples,) or (channels, samples).
+    rate : float
+        The sample rate in hertz.
+    spec : Spec
+        What was solved, with its parameters.
+    convergence : Convergence or None
+        With `iterations`, `rounds`, `stopped`, `steps`, `history`, `objective` and `gap`. For audio
+        that was solved in chunks, it is that of the middle chunk. A spec without terms has none.
+    kept : dict
+        What `run` was asked to keep, each with `values`, `times` and `frequencies`.
+    findings : dict
+        What the estimators found in the audio, each with a `value` and a `unit`.
+
+    Examples
+    --------
+    >>> import proxsep
+    >>> result = proxsep.run("hpss", np.sin(np.arange(8000)), 8000)
+    >>> list(result), result.convergence.rounds
+    (['harmonic', 'percussive'], (5, 5, 5, 5))
     """
 
     outputs: dict[str, np.ndarray]

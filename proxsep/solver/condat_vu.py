@@ -46,12 +46,37 @@ def solve(
 ) -> Solution:
     """Minimise a `Problem` by the Condat-Vũ method.
 
-    It stops after `iterations`, when `callback` returns True, or when both residuals are within
-    `tolerance` and the objective is proven to be within the fraction `gap` of the optimum, as far
-    as those are given. Steps that are not given are chosen; `dual_step` serves the terms that have
-    none of their own. `warm_start` goes on from an earlier solution. With `record=n`, the value
-    of each term goes into the history at every n-th iteration.
+    It stops after `iterations`, when `callback` returns True, or when `tolerance` and `gap` are
+    both met, as far as those are given. Steps that are not given are chosen.
 
+    Parameters
+    ----------
+    problem : Problem
+        The variables and the terms.
+    iterations : int
+        The most to run.
+    tolerance : float, optional
+        For both residuals, relative to their largest.
+    gap : float, optional
+        The fraction of the objective by which it may be proven to exceed the optimum.
+    primal_step, dual_step : float, optional
+        τ, and σ for the terms that have none of their own.
+    relaxation : float
+        ρ, between 0 and 2.
+    warm_start : Solution, optional
+        To go on from.
+    callback : callable, optional
+        Gets an `Iterate` after each iteration.
+    record : int
+        Put the value of each term into the history at every n-th iteration.
+
+    Returns
+    -------
+    Solution
+        Its variables are shaped like their starts.
+
+    Examples
+    --------
     >>> import pyproximal
     >>> from proxsep.solver import Term
     >>> fit = Term(pyproximal.L2(b=np.array([3.0, 0.5])), use="gradient")

@@ -20,6 +20,18 @@ def norm_bound(operator: pylops.LinearOperator | None) -> float:
     """No less than ‖L‖: the operator's own `norm_bound`, or one built from those of its parts.
 
     The norm of an unknown operator is estimated by seeded power iteration, with a margin.
+
+    Parameters
+    ----------
+    operator : pylops.LinearOperator or None
+        None is the identity.
+
+    Examples
+    --------
+    >>> from proxsep.operators import STFT, TimeDifference
+    >>> F = STFT(1000, length=128)
+    >>> norm_bound(TimeDifference(F.dimsd) @ F)
+    2.0
     """
     if operator is None or type(operator) is pylops.Identity:
         return 1.0

@@ -22,14 +22,31 @@ _NO_STEP = 1e-12  # with a step this small, any prox projects onto where its fun
 class Term:
     """weight · prior(operator(x − offset) − target).
 
-    x is the variable named in `of`, or those variables laid end to end; by default, all of them.
-    `use` says which part of the method handles the term:
+    Parameters
+    ----------
+    prior : pyproximal.ProxOperator
+        The cost.
+    operator : pylops.LinearOperator, optional
+        L. By default the identity.
+    of : str or sequence of str
+        x is this variable, or these laid end to end. By default, all of them.
+    weight : float
+        0 or more.
+    offset, target : array, optional
+        With as many entries as x, and as Lx.
+    use : {"dual", "gradient", "prox"}
+        Which part of the method handles it. As an hᵢ, it has a dual variable. As part of f, the
+        prior needs `grad` and a `lipschitz` constant, which is worked out for pyproximal's L2 and
+        Quadratic. As part of g, a constraint holds exactly, and an operator must be a tight frame,
+        L·L* = c·I, that gives c as its `frame_bound`.
+    dual_step : float, optional
+        Its own σᵢ.
 
-    - "dual": it is an hᵢ, with a dual variable and a `dual_step` (σᵢ) of its own.
-    - "gradient": it is part of f. The prior needs `grad`, and a `lipschitz` constant, which is
-      worked out for pyproximal's L2 and Quadratic.
-    - "prox": it is part of g, so a constraint holds exactly. An operator must be a tight frame,
-      L·L* = c·I, and give c as its `frame_bound`.
+    Examples
+    --------
+    >>> term = Term(pyproximal.L1(), pylops.Diagonal(np.array([1.0, 10.0])), of="x", weight=2)
+    >>> term.value({"x": np.ones(2)})
+    22.0
     """
 
     prior: pyproximal.ProxOperator
@@ -148,8 +165,17 @@ def like(model: np.ndarray, array: Any) -> np.ndarray:
 class Problem:
     """Variables with their starting values, and the terms of the objective.
 
-    `start` is one array, for a variable named "x", or a mapping from names to arrays. `terms`
-    is a list, or a mapping that names them for error messages and the history.
+    Parameters
+    ----------
+    start : array or mapping
+        One array of any shape, for a variable named "x", or arrays by name.
+    terms : sequence or mapping of Term
+        A mapping names them, for error messages and the history.
+
+    Examples
+    --------
+    >>> Problem(np.zeros(2), {"sparse": Term(pyproximal.L1())}).objective(np.array([1.0, -2.0]))
+    {'sparse': 3.0}
     """
 
     def __init__(

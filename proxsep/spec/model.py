@@ -139,7 +139,13 @@ class Data(Model):
 
 
 class Variable(Model):
-    """An unknown. It has the shape of its start, or of the input if that is a number."""
+    """An unknown. It has the shape of its start, or of the input if that is a number.
+
+    Examples
+    --------
+    >>> Variable(start="input").start
+    'input'
+    """
 
     start: Any = 0.0
     """A number, a name or an estimator call."""
@@ -202,7 +208,13 @@ class Expression(Model):
 
 
 class Constraint(Expression):
-    """Something that must hold: it `equals` a value, or lies in the set that `prior` names."""
+    """Something that must hold: it `equals` a value, or lies in the set that `prior` names.
+
+    Examples
+    --------
+    >>> Constraint(sum=["harmonic", "percussive"], equals="input").equals
+    'input'
+    """
 
     equals: Any = None
     """The value that it must have."""
@@ -219,11 +231,18 @@ class Constraint(Expression):
 
 
 class Term(Expression):
-    """One summand of the objective: weight · prior(through(of − minus) − target)."""
+    """One summand of the objective: weight · prior(through(of − minus) − target).
+
+    Examples
+    --------
+    >>> Term(of="hits", through=["stft"], prior="l1", weight=0.1).use
+    'dual'
+    """
 
     prior: Any
     """The cost of the result."""
     weight: Annotated[float, Field(ge=0)] | Annotated[str, Field(pattern=r"^\$")] = 1.0
+    """The factor on the term."""
     use: Literal["dual", "gradient", "prox"] = "dual"
     """How the solver handles it: by a dual variable, its gradient, or its prox directly."""
     dual_step: Positive | None = None

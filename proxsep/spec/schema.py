@@ -44,6 +44,7 @@ def _describe(schemas: dict[str, Any]) -> None:
                 case ast.AnnAssign(target=ast.Name(id=key)), ast.Expr(ast.Constant(str(text))):
                     texts[kind.name, key] = inspect.cleandoc(text)  # type: ignore[attr-defined]
     for name, schema in schemas.items():
+        schema["description"] = schema.get("description", "").partition("\n\nExamples\n")[0]
         for owner in reversed(getattr(models, name).__mro__):
             for key in (key for key in schema["properties"] if (owner.__name__, key) in texts):
                 schema["properties"][key]["description"] = texts[owner.__name__, key]

@@ -31,6 +31,14 @@ class Spec(SpecFields):
     In Python, a term also takes any pylops operator in `through`, any pyproximal operator as
     `prior`, and NumPy arrays.
 
+    Parameters
+    ----------
+    **fields
+        `extends`, `description`, `params`, `inputs`, `data`, `stft`, `estimates`, `variables`,
+        `constraints`, `terms`, `solver`, `outputs`, `normalize` and `context`.
+
+    Examples
+    --------
     >>> from proxsep import Term
     >>> swapped = Spec(extends="hpss-paper", terms={"sparse_hits": {"prior": "l1"}})
     >>> smooth = Spec(
@@ -111,7 +119,23 @@ class Spec(SpecFields):
 
 
 def load_spec(spec: SpecLike) -> Spec:
-    """A spec from its installed name, a YAML or JSON file, a run.json, or a mapping of keys."""
+    """Find a spec, and check it.
+
+    Parameters
+    ----------
+    spec : str, path, Spec or mapping
+        An installed spec's name, a YAML or JSON file, a run.json, or the keys themselves.
+
+    Returns
+    -------
+    Spec
+        With what it extends merged in.
+
+    Examples
+    --------
+    >>> load_spec({"extends": "hpss-paper", "params": {"lam": 0.25}}).params
+    {'lam': 0.25, 'kappa': 0.001}
+    """
     if isinstance(spec, Spec):
         return _unedited(spec)
     if isinstance(spec, Mapping):
