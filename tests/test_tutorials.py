@@ -44,6 +44,8 @@ def shown(cells, kind):
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_draws_plays_and_marks_its_exercises(path):
+    if "proxsep.fitting" in path.read_text("utf-8"):
+        pytest.importorskip("jax")
     cells = execute(jupytext.read(path))
     assert "Warning" not in printed(cells, "stderr")
     assert any("<proxsep-player" in html for html in shown(cells, "text/html"))
@@ -61,7 +63,7 @@ def test_a_notebook_draws_plays_and_marks_its_exercises(path):
 
 def test_the_index_shows_every_notebook_with_a_small_figure():
     links = set(re.findall(r"\]\((.+?)\)", (TUTORIALS / "README.md").read_text("utf-8")))
-    assert len(NOTEBOOKS) == 8
+    assert len(NOTEBOOKS) == 11
     for path in [*NOTEBOOKS, TUTORIALS / "lab.py"]:
         assert {path.name, f"figures/{path.stem}.png"} <= links
         assert (TUTORIALS / "figures" / f"{path.stem}.png").stat().st_size < 80_000

@@ -50,7 +50,7 @@ display(spec)
 # from one moment to the next. The second charges the percussive stem for every moment in which
 # it sounds at all. The rule is that the stems add up to the input. So each sound goes to the stem
 # in which it is cheaper: a long note would pay the second price again and again, and a drum hit
-# would pay dearly for its sudden start in the first. Notebooks 2 to 6 explain every symbol.
+# would pay dearly for its sudden start in the first. Notebooks 2 to 6 derive all of it.
 
 # %%
 result = proxsep.run(spec, mixture, rate)
@@ -92,9 +92,15 @@ left.semilogx(weights, shares, "o-", label="separated")
 left.axhline(100 * energy_share(truth["percussive"]), color="gray", linestyle=":", label="true")
 left.set(xlabel="λ", ylabel="% of the mixture's energy", title="Size of the percussive stem")
 left.legend()
-right.semilogx(weights, [snr(truth["percussive"], stem) for stem in stems], "o-")
+scores = [snr(truth["percussive"], stem) for stem in stems]
+guess = proxsep.run(spec, mixture, rate, params={"solver.iterations": 0})["percussive"]
+right.semilogx(weights, scores, "o-", label="separated")
+right.axhline(snr(truth["percussive"], guess), color="gray", linestyle=":", label="first guess")
+right.legend()
 right.set(xlabel="λ", ylabel="SNR (dB)", title="Its quality")
 plt.show()
+assert max(shares) < 100 * energy_share(truth["percussive"])
+assert scores[0] > scores[4] + 1 and distance(stems[0], guess) < 0.1
 
 # %% [markdown]
 # The percussive stem is too small at every $\lambda$, so on this piece the paper's 0.5 is not the
@@ -102,13 +108,15 @@ plt.show()
 # because the spec stops after 100 iterations, and a small $\lambda$ hardly moves it from its first
 # guess.
 #
-# The spec `hpss` is proxsep's own method, built from the same kinds of parts. It is the one to
-# use when you just want the stems.
+# The spec `hpss` is proxsep's own method, built from the same kinds of parts. In `hpss-learned`, a
+# small network sets the prices. That is the one to use when you just want the stems of a song.
 
 # %%
-compared = {name: proxsep.run(name, mixture, rate)["percussive"] for name in ("hpss-paper", "hpss")}
+names = ["hpss-paper", "hpss", "hpss-learned"]
+compared = {name: proxsep.run(name, mixture, rate)["percussive"] for name in names}
 for name, stem in compared.items():
-    print(f"{name:12}{snr(truth['percussive'], stem):5.1f} dB")
+    print(f"{name:13}{snr(truth['percussive'], stem):5.1f} dB")
+assert sorted(names, key=lambda name: snr(truth["percussive"], compared[name])) == names
 show_audio({**compared, "true drums": truth["percussive"]}, rate)
 
 # %% [markdown]

@@ -131,9 +131,12 @@ print(f"FF*: {np.isclose(eigenvalues, 1).sum()} ones, {np.isclose(eigenvalues, 0
 scrambled = np.abs(X) * np.exp(2j * np.pi * rng.random(X.shape))
 heard = F.H @ scrambled
 print(f"{np.sum(heard**2) / np.sum(x**2):.0%} of the energy survives random phases")
+assert 0.2 < np.sum(heard**2) / np.sum(x**2) < 0.3
 show_audio({"original": x, "same magnitudes, random phases": heard}, rate)
 
 # %% [markdown]
+# About a quarter is left, because the subspace has a quarter of the dimensions.
+#
 # A method that edits a spectrogram optimises something that nobody will hear. If the unknown is
 # a waveform $x$ and the cost looks at $Fx$, that cannot happen.
 #

@@ -137,21 +137,24 @@ clicks = np.zeros_like(tone)
 clicks[rate // 4 :: rate // 2] = 1
 stems = proxsep.demo_piece(seconds=2, rate=rate)
 signals = {"tone": tone, "clicks": clicks, **stems}
+plain = {name: change(F, signal) for name, signal in signals.items()}
+turned = {name: change(corrected(signal), signal) for name, signal in signals.items()}
 print(f"{'':12}{'STFT':>10}{'iPC-STFT':>10}")
-for name, signal in signals.items():
-    print(f"{name:12}{change(F, signal):10.2g}{change(corrected(signal), signal):10.2g}")
-assert change(corrected(tone), tone) < 1e-5 < 0.1 < change(corrected(clicks), clicks)
+for name in signals:
+    print(f"{name:12}{plain[name]:10.2g}{turned[name]:10.2g}")
+assert turned["tone"] < 1e-5 and plain["clicks"] / 4 < turned["clicks"] < plain["clicks"] / 2
+assert plain["harmonic"] > plain["percussive"] > turned["percussive"] > 5 * turned["harmonic"]
 
 # %% [markdown]
-# After the correction the tone costs next to nothing. The clicks stay expensive, because their
-# magnitude jumps, and no turn of the phase can hide that. The band and the drums of the demo
-# piece are less pure, but fall in the same order.
+# The correction makes everything cheaper, but not alike. The tone now costs next to nothing. The
+# clicks keep a third of their cost, because their magnitude jumps, and no turn of the phase can
+# hide that. On the demo piece, the plain STFT even charges the band more than the drums. After the
+# correction, the drums pay six times what the band does.
 #
 # ## Hear it
 #
-# Average the complex spectrogram of a tone with clicks over 15 frames, and transform it back.
-# In the plain STFT the spinning values cancel, and most of the tone is lost. In the iPC-STFT it
-# passes, and it is the clicks that shrink.
+# Average the complex spectrogram of a tone with clicks over 15 frames, and transform it back. We
+# measure the factor by which each of the two comes out.
 
 
 # %%
@@ -161,14 +164,28 @@ def averaged(transform, signal):
 
 mixture = 0.05 * tone + clicks
 heard = {
-    "tone and clicks": mixture,
     "averaged in the STFT": averaged(F, mixture),
     "averaged in the iPC-STFT": averaged(corrected(mixture), mixture),
 }
-for name, signal in heard.items():
-    kept = signal @ tone / (mixture @ tone)
-    print(f"{name:26} tone {kept:5.0%}, clicks {signal @ clicks / (mixture @ clicks):4.0%}")
-show_audio(heard, rate)
+parts = np.transpose([0.05 * tone, clicks])
+factors = np.array([np.linalg.lstsq(parts, signal.real)[0] for signal in heard.values()])
+for name, (of_tone, of_clicks) in zip(heard, factors, strict=True):
+    print(f"{name:26} tone ×{of_tone:5.2f}, clicks ×{of_clicks:.2f}")
+mean_of_turns = np.cos(predicted * np.arange(-7, 8)).mean()
+print(
+    f"the mean of 15 points, each {predicted:.2f} rad further round the circle: {mean_of_turns:.2f}"
+)
+assert np.allclose(factors, [[mean_of_turns, 1 / 15], [1, 0.2]], atol=0.03)
+show_audio({"tone and clicks": mixture, **heard}, rate)
+
+# %% [markdown]
+# In the plain STFT, the tone's 15 values lie round a circle and mostly cancel. They go round it 1.6
+# times, so what is left points the other way: a negative factor is the same tone, with its sign
+# flipped. In the iPC-STFT all 15 agree, and the tone passes whole.
+#
+# The clicks shrink in both, since most of the 15 frames do not hold them. They shrink *more* in the
+# plain STFT, to about a fifteenth, while the correction lines up the few frames that do, and keeps
+# a fifth. So the correction's merit is not that it removes clicks, but that it spares the tone.
 
 # %% [markdown]
 # ## Exercises

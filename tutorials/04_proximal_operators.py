@@ -12,7 +12,7 @@
 # The costs that make things sparse have corners, and at a corner there is no gradient to follow.
 # What takes its place is the *proximal operator*, or prox:
 #
-# $$\operatorname{prox}_{\tau h}(x) = \arg\min_u\; \tau\,h(u) + \tfrac12\|u - x\|^2.$$
+# $$\operatorname{prox}_{\tau h}(x) = \operatorname{argmin}_u\; \tau\,h(u) + \tfrac12\|u - x\|^2.$$
 #
 # It moves $x$ towards a lower cost, but pays for the distance. For a closed convex $h$ there is
 # exactly one such point. In proxsep a cost together with its prox is called a *prior*, and the
@@ -124,21 +124,23 @@ priors = {
     "ℓ2,1 over bins": L21(F.dimsd, group="bin"),
     "ℓ2,1 over frames": L21(F.dimsd, group="frame"),
 }
-heard = {}
+heard, gains = {}, {}
 for name, prior in priors.items():
     left = leave_a_quarter(prior)
     heard[name] = F.rmatvec(left)
-    gains = np.linalg.lstsq(np.transpose(list(truth.values())), heard[name])[0]
-    print(f"{name:17}{np.mean(left == 0):4.0%} zeros; band ×{gains[0]:.2f}, drums ×{gains[1]:.2f}")
+    band, drums = gains[name] = np.linalg.lstsq(np.transpose([*truth.values()]), heard[name])[0]
+    print(f"{name:17}{np.mean(left == 0):4.0%} zeros; band ×{band:.2f}, drums ×{drums:.2f}")
+assert np.allclose(gains["square"], 0.5, atol=0.01)
+assert all(band < drums < 2 * band for band, drums in list(gains.values())[1:])
 draw_spectrograms(heard, rate, columns=2)
 show_audio({"mixture": mixture, **heard}, rate)
 
 # %% [markdown]
 # The square only turns the volume down. The $\ell_1$ norm keeps only the strongest coefficients,
 # which are all low in pitch. Grouping each bin over all time gives every frequency one gain: it
-# is an equaliser. Grouping by frames gives every moment one gain: it is a noise gate, and favours
-# the drums. None of them separates on its own. That takes two priors that pull against each
-# other, and a solver.
+# is an equaliser. Grouping by frames gives every moment one gain, which is higher for loud moments:
+# it is an expander. The last three favour the drums a little, but none by a factor of two. To
+# separate takes two priors that pull against each other, and a solver.
 #
 # We need the solver for a second reason. $F^*\operatorname{prox}_{\tau h}(Fx)$, which we just
 # heard, is in general *not* the prox of $h(Fx)$: the shrunken array is no longer the spectrogram

@@ -144,6 +144,7 @@ for axis, runs in ((left, safe), (right, bold)):
 left.set(title="τσ = 1/5, shared in four ways")
 right.set(title="τσ = 1/5 and beyond", ylim=(1e-6, 1e6))
 plt.show()
+assert bold[2, 0.125][-1] < 1.001 * best < 2 * best < bold[2, 0.15][-1]
 assert bold[2, 0.2][-1] > 1e6 * best
 
 # %% [markdown]
@@ -175,10 +176,12 @@ axis.semilogx(range(1, 101), quality)
 axis.set(xlabel="iteration", ylabel="SNR of the drums (dB)")
 plt.show()
 print(f"best: {max(quality):.1f} dB at {np.argmax(quality) + 1}; last: {quality[-1]:.1f} dB")
+assert max(quality) > quality[-1] + 0.5
 show_audio(stages, rate)
 
 # %% [markdown]
-# Keep two questions apart. *Does the solver converge?* is about the cost, and has a theorem.
+# Keep two questions apart. *Does the solver converge?* is about the cost, and has a theorem, and in
+# notebook 9 a proof for each run.
 # *Does it separate well?* is about the distance to the true stems, which the cost knows nothing
 # of. The best stem need not be the last one, so the number of iterations is a setting of the
 # method as much as $\lambda$ is.

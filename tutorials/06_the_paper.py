@@ -106,6 +106,7 @@ plt.show()
 for name, stem in truth.items():
     costs = square((L_h @ stem).ravel()), 0.5 * frame_norms((F @ stem).ravel())
     print(f"the true {name} stem pays {costs[0]:.0f} as harmonic and {costs[1]:.0f} as percussive")
+    assert (costs[0] < costs[1]) == (name == "harmonic")
 
 # %% [markdown]
 # Each stem is cheaper under its own term, which is why the method works. But compare the snare
@@ -211,12 +212,13 @@ for axis, measure in zip(panels(3, sharey=True), ("sdr", "sir", "sar"), strict=T
     axis.bar_label(bars, fmt="%.1f", padding=2)
     axis.set(xlabel=f"{measure.upper()} (dB)", xmargin=0.2)
 plt.show()
+assert scores[names.index("hpss-paper")].sdr.mean() < scores[names.index("hpss-median")].sdr.mean()
 show_audio({name: result["percussive"] for name, result in results.items()}, rate)
 
 # %% [markdown]
 # On these two seconds, the paper's method scores below the median filter that it starts from.
 # On its own ten songs, the paper reports a lead of 0.8 dB in SDR. One short synthetic piece cannot
-# rank methods: `docs/methods.md` compares them on real recordings.
+# rank methods: [the manual](../docs/methods.md) compares them on real recordings.
 #
 # ## Exercises
 #

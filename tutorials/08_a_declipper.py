@@ -117,7 +117,14 @@ plt.show()
 scores = [snr(clean, signal) for signal in restored.values()]
 assert scores == sorted(scores)
 
+# %% [markdown]
+# Both ran 100 iterations. But new weights also change how far each iteration moves. Has plain
+# $\ell_1$ only not arrived yet? Ten times the iterations say no.
+
 # %%
+longer = proxsep.run(sparse, clipped, rate, params={"solver.iterations": 1000})["restored"]
+print(f"ℓ1 after 1000 iterations: SNR {snr(clean, longer):.1f} dB")
+assert snr(clean, longer) < scores[-1] - 3
 show_audio({**restored, "clean": clean}, rate)
 
 # %% [markdown]
