@@ -34,10 +34,12 @@ def scores(spec: proxsep.Spec, examples: Iterable[Example]) -> np.ndarray:
     return np.array(rows)
 
 
-def leaks(spec: proxsep.Spec, signals: Iterable[np.ndarray], wrong: str) -> np.ndarray:
+def leaks(
+    spec: proxsep.Spec, signals: Iterable[np.ndarray], wrong: str, rate: int = RATE
+) -> np.ndarray:
     """For each signal, the percentage of its energy that lands in the stem `wrong`."""
     return np.array(
-        [100 * np.sum(proxsep.run(spec, x, RATE)[wrong] ** 2) / (x @ x) for x in signals]
+        [100 * np.sum(proxsep.run(spec, x, rate)[wrong] ** 2) / (x @ x) for x in signals]
     )
 
 
@@ -55,6 +57,10 @@ def on_songs(methods: dict[str, proxsep.Spec], folder: Path) -> None:
         each = ", ".join(f"{song} {value:.1f}" for song, value in zip(songs, sdr, strict=True))
         loud = scores(spec, louder)[:, 0].mean()
         print(f"| {name} | {sdr.mean():.2f} | {middle.mean():.2f} | {loud:.2f} | {each} |")
+    [rate] = {rate for _, rate in songs.values()}
+    music, drums = ([truth[stem] for truth, _ in songs.values()] for stem in (0, 1))
+    alone = {"the songs' music": (music, "percussive"), "the songs' drums": (drums, "harmonic")}
+    show_leaks(methods, alone, rate)
 
 
 def on_kept_out(methods: dict[str, proxsep.Spec], bank: Bank) -> None:
@@ -73,12 +79,18 @@ def on_kept_out(methods: dict[str, proxsep.Spec], bank: Bank) -> None:
         "mixed drums": ([mixer.draw(rng, "percussive")[1] for _ in range(MIXTURES)], "harmonic"),
         "recorded drums": (recorded("drums"), "harmonic"),
     }
+    show_leaks(methods, alone, RATE)
+
+
+def show_leaks(
+    methods: dict[str, proxsep.Spec], alone: dict[str, tuple[list[np.ndarray], str]], rate: int
+) -> None:
     print(
         "\n| energy in the wrong stem, % | method | mean | median | worst |\n|---|---|--:|--:|--:|"
     )
     for title, (signals, wrong) in alone.items():
         for name in ("hpss", "hpss-learned"):
-            found = leaks(methods[name], signals, wrong)
+            found = leaks(methods[name], signals, wrong, rate)
             cells = " | ".join(f"{x:.2f}" for x in (found.mean(), np.median(found), found.max()))
             print(f"| {title} ({len(signals)}) | {name} | {cells} |")
 
