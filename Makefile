@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+QUICK := solver operators spec_files spec_python components findings layout
 
-.PHONY: demo test lint
+.PHONY: demo test quick lint site
 
 # FILE reaches the shell as a variable, so that any character in its name stays as it is.
 unexport FILE
@@ -12,6 +13,12 @@ demo: .venv/.base
 
 test: .venv/.test
 	$(BIN)/python -m pytest
+
+quick: .venv/.test
+	$(BIN)/python -m pytest -q $(QUICK:%=tests/test_%.py)
+
+site: .venv/.site
+	$(BIN)/python -m docs.site
 
 lint: .venv/.test
 	$(BIN)/ruff check .
@@ -43,6 +50,10 @@ endef
 	$(call install,.,proxsep)
 	@touch $@
 
+.venv/.site: pyproject.toml
+	$(call install,.[site],proxsep and the tools for its site)
+	@touch $@ .venv/.base
+
 .venv/.test: pyproject.toml
 	$(call install,.[test],proxsep and its test tools)
-	@touch $@ .venv/.base
+	@touch $@ .venv/.base .venv/.site

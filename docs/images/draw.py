@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import proxsep
-from proxsep.report.spectrograms import COLOURS, RANGE_DB, frequency_ticks, levels
+from proxsep.report.pictures import LEVELS
+from proxsep.report.spectrograms import RANGE_DB, frequency_ticks, levels
 
 RATE, SECONDS = 44100, 4
 
@@ -20,7 +21,7 @@ def draw(signals: dict[str, np.ndarray]) -> Figure:
     for axes, name, level in zip(panels, signals, levels(shown, RATE, columns=400), strict=True):
         image = axes.imshow(
             level,
-            cmap=COLOURS,
+            cmap=LEVELS.colours,
             clim=(-RANGE_DB, 0),
             origin="lower",
             extent=(0, SECONDS, 0, 1),
@@ -36,6 +37,6 @@ def draw(signals: dict[str, np.ndarray]) -> Figure:
 if __name__ == "__main__":
     mixture = np.sum(list(proxsep.demo_piece(rate=RATE).values()), axis=0)
     full_colour = io.BytesIO()
-    draw({"mixture": mixture, **proxsep.run("hpss", mixture, RATE)}).savefig(full_colour)
+    draw({"mixture": mixture, **proxsep.run("hpss-learned", mixture, RATE)}).savefig(full_colour)
     small = Image.open(full_colour).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
     small.save(Path(__file__).with_name("separation.png"), optimize=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 Signals = dict[str, np.ndarray]
 
-_BUDGET = 1_600_000  # samples of all channels in one chunk; `hpss` takes about 130 bytes for each
+_BUDGET = 1_400_000  # samples of all channels in one chunk; `hpss` takes about 130 bytes for each
 _WAITING = 0.15  # of that, for a sample of a channel that is read and written but not being solved
 _READ = 2**18
 

@@ -1,0 +1,1 @@
+"""The manual, and the code that builds its site and draws its pictures."""

@@ -1,0 +1,1 @@
+"""The static site, which `make site` builds with Sphinx."""

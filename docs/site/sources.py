@@ -1,0 +1,112 @@
+"""Copy the pages to where Sphinx reads them, with their sound and a table of contents.
+
+They keep their places, so that their links hold both in the repository and on the site.
+"""
+
+import hashlib
+import re
+import shutil
+from pathlib import Path
+
+import jupytext
+import nbformat
+
+from docs.site import players
+from docs.site.api import MODULES, api_page
+
+ROOT = Path(__file__).resolve().parents[2]
+_COPIED = [
+    "LICENSE",
+    "CITATION.cff",
+    "docs/images/*.png",
+    "tutorials/figures/*",
+    "tutorials/course.py",
+]
+_PAGES = ["CONTRIBUTING.md", "docs/*.md", "recipes/README.md", "tutorials/README.md"]
+_LAB = """\
+# The lab
+
+The lab solves the paper's problem again whenever you move a control, so it runs in Jupyter:
+[the course](README.md) says how to open it. It plays on through each change, keeps the last result
+to compare with, and takes your own audio. Here is what its two menus do, one change at a time.
+
+"""
+
+
+def stage(folder: Path) -> None:
+    def write(name: Path | str, text: str) -> None:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text, encoding="utf-8")
+
+    for path in _found(_PAGES):
+        write(path, _relinked(_read(path)))
+    for path in _found(_COPIED):
+        (folder / path).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(ROOT / path, folder / path)
+    for path in (lessons := _found(["tutorials/[0-9]*.py"])):
+        write(path.with_suffix(".ipynb"), _notebook(path))
+    for name in MODULES:
+        write(f"api/{name}.rst", api_page(name))
+    write("tutorials/lab.md", _LAB + players.lab(ROOT / "tutorials/lab.py"))
+    write("docs/gallery.md", _gallery())
+    write("index.md", _front_page(lessons))
+
+
+def code_digest() -> str:
+    """Of all that a notebook's output depends on, besides its own text."""
+    patterns = ["proxsep/**/*.*", "plugins/**/*.*", "tutorials/course.py", "pyproject.toml"]
+    files = (ROOT / path for path in _found(patterns) if "__pycache__" not in path.parts)
+    return hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()[:16]
+
+
+def _found(patterns: list[str]) -> list[Path]:
+    return [path.relative_to(ROOT) for each in patterns for path in sorted(ROOT.glob(each))]
+
+
+def _read(name: Path | str) -> str:
+    return (ROOT / name).read_text(encoding="utf-8")
+
+
+def _relinked(text: str) -> str:
+    """To the pages whose names differ on the site."""
+    text = re.sub(r"(\]\((?:[\w./]*/)?\d\d_\w+)\.py\)", r"\1.ipynb)", text)
+    text = re.sub(r"(\]\((?:[\w./]*/)?lab)\.py\)", r"\1.md)", text)
+    return text.replace("](../README.md", "](../index.md")
+
+
+def _notebook(path: Path) -> str:
+    notebook = jupytext.reads(_relinked(_read(path)), "py:percent")
+    for cell in notebook.cells:
+        if "solution" in cell.metadata.get("tags", []):
+            cell.metadata["tags"].append("hide-cell")
+    return nbformat.writes(notebook)
+
+
+def _gallery() -> str:
+    def with_sound(block: re.Match[str]) -> str:
+        return f"{block[0]}\n{players.gallery_problem(block[1])}"
+
+    text = _relinked(_read("docs/gallery.md"))
+    return re.sub(r"```yaml\n# ([\w-]+)\.yaml\n.*?```\n", with_sound, text, flags=re.DOTALL)
+
+
+def _front_page(lessons: list[Path]) -> str:
+    """The README, whose table gives the order of the manual, with a player for its picture."""
+    text, sound = _relinked(_read("README.md")), players.separation()
+    manual = re.findall(r"\| \[(.+?)\]\((docs/[\w-]+)\.md\)", text.partition("\n## Manual")[2])
+    contents = {
+        "Course": [
+            "tutorials/README",
+            *(p.with_suffix("").as_posix() for p in lessons),
+            "tutorials/lab",
+        ],
+        "Manual": [f"{title} <{page}>" for title, page in manual],
+        "API": [f"api/{name}" for name in MODULES],
+        "Project": ["CONTRIBUTING", "recipes/README"],
+    }
+    text = re.sub(r"!\[.*?\]\(docs/images/separation\.png\)", lambda _: sound, text)
+    for caption, pages in contents.items():
+        text += "\n".join(
+            ["", "```{toctree}", ":hidden:", f":caption: {caption}", "", *pages, "```\n"]
+        )
+    return text
