@@ -48,7 +48,7 @@ def main() -> None:
     print(f"| gain in dB, at an input SNR of | {' | '.join(map(str, INPUT_SNRS))} |")
     print("|---|--:|--:|--:|")
     for name, gains in rows.items():
-        print(f"| {name} | {' | '.join(f'{gain:.1f}' for gain in gains)} |")
+        print(f"| {name} | {' | '.join(f'{gain:.2f}' for gain in gains)} |")
     print(f"\n`declip` ran {played / spent:.1f} times as fast as the audio plays.")
 
 

@@ -82,6 +82,12 @@ def test_optional_data_is_refused_where_it_is_needed(peaky):
         proxsep.run(spec, peaky, RATE)
 
 
+def test_an_estimate_that_is_only_kept_adds_no_findings(peaky):
+    result = proxsep.run(SPEC | {"outputs": {"same": "input"}}, peaky, RATE, keep=["seen"])
+    assert result.kept["seen"].values.shape == peaky.shape
+    assert result.findings == {}
+
+
 def test_a_repair_that_leaves_nothing_says_so(peaky):
     spec = {"variables": {"x": {"start": "input"}}, "terms": {"small": {"of": "x", "prior": "l1"}}}
     with pytest.warns(proxsep.ProxsepWarning, match="next to silent"):

@@ -21,13 +21,13 @@ class Bands:
         self.averages = triangles / triangles.sum(axis=1, keepdims=True)
         self.runs = np.array([np.flatnonzero(band)[[0, -1]] + np.arange(2) for band in triangles])
 
-    def means(self, values: np.ndarray, count: int | None = None) -> np.ndarray:
-        """From (frames, bins) to the mean in each of the lowest `count` bands."""
-        averages = self.averages[:count]
+    def means(self, values: np.ndarray) -> np.ndarray:
+        """From (frames, bins) to the mean in each band."""
         if not can_compile():
-            return values @ averages.T
-        out = np.empty((len(values), len(averages)), values.dtype)
-        parallel(lambda t: bands.pool(values[t], averages, self.runs, out[t]), self._blocks(out))
+            return values @ self.averages.T
+        out = np.empty((len(values), len(self.averages)), values.dtype)
+        layout = self.averages, self.runs
+        parallel(lambda t: bands.pool(values[t], *layout, out[t]), self._blocks(out))
         return out
 
     def exponential(self, logarithm: np.ndarray) -> np.ndarray:

@@ -6,8 +6,10 @@ from typing import Literal
 import numpy as np
 import scipy.signal
 
-from proxsep.base.threads import blockwise
+from proxsep.base.threads import blockwise, parallel
 from proxsep.estimators.bands import third_octaves
+from proxsep.kernels.compiling import can_compile
+from proxsep.kernels.fading import fade
 from proxsep.operators import STFT
 from proxsep.operators.base import check_fits, in_precision_of
 from proxsep.registry import register
@@ -15,7 +17,7 @@ from proxsep.registry.arguments import Seconds, Signal, Weights
 
 _FLOOR = 1e-7  # added to every power: 70 dB below the solver's level, and far above rounding
 _CONTRAST_BANDS = 14  # up to 5 kHz, so that the sample rate does not matter
-_WIDE = 64  # bins, from which on whole frames are smoothed faster than one bin at a time
+_STRIP = 1024  # bins that one thread smooths at a time
 
 
 @register("estimator")
@@ -37,10 +39,10 @@ def envelope(
     it over about a third of an octave. The result is positive, shaped (1, frames, bins), and
     multiplied by any `weights`.
     """
-    energy, share = stft._shared_energy(of), 1 / len(of) if channels == "mean" else 1.0
+    share = 1 / len(of) if channels == "mean" else 1.0
     if bands:
-        layout = third_octaves(stft.length, stft.rate, energy.dtype)
-        means = _smooth(stft, layout.means(energy), past, future)
+        means = _smooth(stft, _band_energy(stft, of), past, future)
+        layout = third_octaves(stft.length, stft.rate, means.dtype)
         found = layout.exponential(power / 2 * np.log(share * means + _FLOOR))
     else:
 
@@ -48,7 +50,7 @@ def envelope(
             out = np.log(out := share * block + _FLOOR, out=out)
             return np.exp(np.multiply(out, power / 2, out=out), out=out)
 
-        found = blockwise(raised, _smooth(stft, energy, past, future))
+        found = blockwise(raised, _smooth(stft, stft._shared_energy(of), past, future))
     found = found[None]
     if weights is None:
         return found
@@ -66,10 +68,17 @@ def contrast(
     geometric mean over the bands up to 5 kHz. So only what happens in many bands at once counts,
     and with `past` alone it is an onset strength. The result is shaped (1, frames, 1).
     """
-    whole = stft._shared_energy(of)
-    energy = third_octaves(stft.length, stft.rate, whole.dtype).means(whole, _CONTRAST_BANDS)
+    energy = _band_energy(stft, of)[:, :_CONTRAST_BANDS]
     ratio = (energy + _FLOOR) / (_smooth(stft, energy, past, future) + _FLOOR)
     return np.exp(power / 2 * np.log(ratio).mean(axis=-1, keepdims=True))[None]
+
+
+def _band_energy(stft: STFT, signal: np.ndarray) -> np.ndarray:
+    def in_bands(signal: np.ndarray) -> np.ndarray:
+        energy = stft._shared_energy(signal)
+        return third_octaves(stft.length, stft.rate, energy.dtype).means(energy)
+
+    return stft._once(in_bands, signal)
 
 
 def _smooth(stft: STFT, energy: np.ndarray, past: float, future: float) -> np.ndarray:
@@ -77,10 +86,9 @@ def _smooth(stft: STFT, energy: np.ndarray, past: float, future: float) -> np.nd
     if not (past or future):
         return energy
     behind, ahead = (stft.hop / stft.rate / time if time else math.inf for time in (past, future))
-    total = _fading_sum(energy.copy(), behind, ahead)
-    weight = _fading_sum(_share_inside(stft)[:, None], behind, ahead)
-    total /= np.maximum(weight, 1e-9).astype(total.dtype)
-    return total
+    inside = _share_inside(stft)[:, None]
+    weight = _fading_sum(inside, behind, ahead, np.ones(len(inside)))
+    return _fading_sum(energy, behind, ahead, 1 / np.maximum(weight[:, 0], 1e-9))
 
 
 def _share_inside(stft: STFT) -> np.ndarray:
@@ -91,22 +99,23 @@ def _share_inside(stft: STFT) -> np.ndarray:
     return (high - low) / running[-1]
 
 
-def _fading_sum(frames: np.ndarray, behind: float, ahead: float) -> np.ndarray:
-    """In place, the sum of all frames, each faded by exp(−behind) or exp(−ahead) per frame away.
-
-    It is a one-pole filter run forwards, and then one run backwards. The last frame is not scaled
-    between them, which stands for the tail that the first filter would have beyond the end.
+def _fading_sum(frames: np.ndarray, behind: float, ahead: float, gains: np.ndarray) -> np.ndarray:
+    """The sum of all frames, each faded by exp(−behind) or exp(−ahead) per frame away, times each
+    frame's gain.
     """
-    _accumulate(frames, math.exp(-behind))
-    frames[:-1] *= -math.expm1(-behind - ahead)
-    _accumulate(frames[::-1], math.exp(-ahead))
-    return frames
-
-
-def _accumulate(frames: np.ndarray, keep: float) -> None:
-    """y[t] = x[t] + keep·y[t − 1], in place."""
-    if keep and frames.shape[1] < _WIDE:
-        frames[:] = scipy.signal.lfilter([1], [1, -keep], frames, axis=0)
-    elif keep:
-        for t in range(1, len(frames)):
-            frames[t] += keep * frames[t - 1]
+    source, out = np.ascontiguousarray(frames).view(), np.empty(frames.shape, frames.dtype)
+    source.flags.writeable = False  # as a shared array is, so that one kernel serves both
+    factors = np.array(
+        [math.exp(-behind), -math.expm1(-behind - ahead), math.exp(-ahead)], out.dtype
+    )
+    gains = gains.astype(out.dtype)
+    if not can_compile():
+        forwards = scipy.signal.lfilter([1], [1, -factors[0]], frames, axis=0)
+        forwards[:-1] *= factors[1]
+        both = scipy.signal.lfilter([1], [1, -factors[2]], forwards[::-1], axis=0)[::-1]
+        return (both * gains[:, None]).astype(out.dtype)
+    parallel(
+        lambda first: fade(source, first, first + _STRIP, factors, gains, out),
+        range(0, frames.shape[1], _STRIP),
+    )
+    return out

@@ -96,12 +96,25 @@ def _picker(*order: int) -> Any:
 
 _low, _high = _picker(0, 1, 2, 3, 8, 9, 10, 11), _picker(4, 5, 6, 7, 12, 13, 14, 15)
 _even, _odd = _picker(0, 2, 8, 10, 4, 6, 12, 14), _picker(1, 3, 9, 11, 5, 7, 13, 15)
+_evens, _odds = _picker(*range(0, 16, 2)), _picker(*range(1, 16, 2))
+_first_pairs, _last_pairs = _picker(0, 8, 1, 9, 2, 10, 3, 11), _picker(4, 12, 5, 13, 6, 14, 7, 15)
 _backwards = _picker(7, 6, 5, 4, 3, 2, 1, 0)
 
 
 @inline
 def reverse(lanes: Any) -> Any:
     return _backwards(lanes, lanes)
+
+
+@inline
+def unzipped(a: Any, b: Any) -> tuple[Any, Any]:
+    """Of sixteen numbers in a row, the even ones and the odd ones."""
+    return _evens(a, b), _odds(a, b)
+
+
+@inline
+def zipped(even: Any, odd: Any) -> tuple[Any, Any]:
+    return _first_pairs(even, odd), _last_pairs(even, odd)
 
 
 @inline

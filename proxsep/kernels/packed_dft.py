@@ -17,7 +17,7 @@ from proxsep.kernels.compiling import inline, kernel
 from proxsep.kernels.complex_lanes import Complex, get, minus, mirrored, plus, put, times
 from proxsep.kernels.constants import ROOT_HALF
 from proxsep.kernels.fft import FFTTables, fft, fft_tables, has_fft
-from proxsep.kernels.lanes import LANES
+from proxsep.kernels.lanes import LANES, load, store, unzipped, zipped
 
 _LARGEST_ODD_FACTOR = 31  # beyond it, two matrices are faster
 
@@ -44,9 +44,9 @@ def analyze(
 ) -> None:
     """`window` is scaled by half the factor of the inner bins, here and below."""
     half, z = t.fft.size, work[0]
-    for n in range(half):
-        even, odd = samples[2 * n] * window[2 * n], samples[2 * n + 1] * window[2 * n + 1]
-        z[0, n], z[1, n] = even, odd
+    for n in range(0, half, LANES):
+        a, b = 2 * n, 2 * n + LANES
+        put(z, n, unzipped(load(samples, a) * load(window, a), load(samples, b) * load(window, b)))
     fft(t.fft, z, work[1])
     z = work[1]
     z[0, half], z[1, half] = z[0, 0], z[1, 0]
@@ -72,10 +72,11 @@ def synthesize(
     z[1, 0], z[0, 0] = first + last, first - last
     fft(t.fft, z, work[1])
     z = work[1]
-    for n in range(half):
-        even, odd = z[1, n] * window[2 * n], z[0, n] * window[2 * n + 1]
-        samples[2 * n] += even
-        samples[2 * n + 1] += odd
+    for n in range(0, half, LANES):
+        a, b = 2 * n, 2 * n + LANES
+        first, second = zipped(load(z[1], n), load(z[0], n))
+        store(samples, a, load(samples, a) + first * load(window, a))
+        store(samples, b, load(samples, b) + second * load(window, b))
 
 
 @inline

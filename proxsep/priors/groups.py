@@ -11,6 +11,7 @@ from proxsep.operators.base import Shape, as_shape
 Group = Literal["frame", "bin", "band", "patch", "channels"]
 
 _SIZES_NEEDED = {"band": ("bins",), "patch": ("frames", "bins")}
+_FEW = 8  # entries in a row, up to which adding strided views is faster than reduceat
 
 
 class Groups:
@@ -75,4 +76,13 @@ class Groups:
         return np.diff(self._starts(axis), append=self.shape[axis])
 
     def _sum_along(self, values: np.ndarray, axis: int) -> np.ndarray:
-        return np.add.reduceat(values, self._starts(axis), axis) if self.sizes[axis] > 1 else values
+        size = self.sizes[axis]
+        if size == 1:
+            return values
+        if size > _FEW:
+            return np.add.reduceat(values, self._starts(axis), axis)
+        along = values.swapaxes(axis, 0)
+        total = along[::size].astype(np.result_type(values, np.float32))
+        for rest in (along[first::size] for first in range(1, size)):
+            total[: len(rest)] += rest
+        return total.swapaxes(0, axis)
