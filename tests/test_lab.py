@@ -78,7 +78,7 @@ def scores(iterations, **changes):
 def test_each_control_changes_the_result_and_it_plays(lab_address, tab, tmp_path):  # noqa: F811
     page = tab.page
     page.set_default_timeout(1000 * PATIENCE)
-    page.set_viewport_size({"width": 1200, "height": 1200})
+    page.set_viewport_size({"width": 1200, "height": 1700})
     page.goto(lab_address)
     page.locator(".jp-DirListing-item", has_text="lab.py").dblclick()
     page.get_by_text("| Idle").wait_for()

@@ -19,7 +19,7 @@ def keep_figure(name, png):
     if os.environ.get("PROXSEP_DRAW"):
         picture = Image.open(io.BytesIO(png)).convert("RGB")
         picture.thumbnail((1000, 640))
-        few_colours = picture.quantize(128, Image.Quantize.FASTOCTREE)
+        few_colours = picture.quantize(64, Image.Quantize.FASTOCTREE)
         few_colours.save(TUTORIALS / "figures" / f"{name}.png", optimize=True)
 
 

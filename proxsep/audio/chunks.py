@@ -96,7 +96,9 @@ class Chunking:
                 result[name][:, low:high] = tail + fade * (result[name][:, low:high] - tail)
             stop = self.stride + low if index < self.count - 1 else None
             tails = {name: x[:, stop:][:, : high - low].copy() for name, x in result.items()}
-            yield {name: x[:, low if index else 0 : stop] for name, x in result.items()}
+            # Copies, since a view would keep the whole chunk in memory while the next is solved.
+            kept = np.s_[:, low if index else 0 : stop]
+            yield {name: np.ascontiguousarray(result.pop(name)[kept]) for name in [*result]}
 
 
 def plan_chunks(
