@@ -16,6 +16,7 @@ from proxsep.plan.formula import formulas
 from proxsep.report import report_html
 from proxsep.report.maps import _on_pixels
 from proxsep.report.spectrograms import row_frequencies
+from proxsep.solver.proof import in_words
 from proxsep.spec.spec import blueprint
 from test_report import RATE, Page, tone
 
@@ -45,9 +46,34 @@ def test_every_word_of_a_formula_is_defined(spec):
     assert all(letter in alone for letter in used & {"w", "W", "h", "M"})
 
 
+def test_a_symbol_with_two_meanings_says_where_each_holds():
+    [path] = [path for path in GALLERY if path.stem == "layers-synthesis"]
+    entries = legend.symbols(blueprint(proxsep.load_spec(path)), 44100)
+    heads = [meaning.partition(")")[0] for symbol, meaning in entries if symbol.text == "F*(x)"]
+    assert heads == [
+        "in fit, on tonal: istft (window: 92.9 ms",
+        "in fit, on transient: istft (window: 5.8 ms",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("gap", "words"), [(0.215, "22"), (1.84e-4, "0.019"), (0.01, "1"), (0, "0")]
+)
+def test_a_gap_is_told_as_a_share_of_the_objective_and_rounded_up(gap, words):
+    assert in_words(gap) == f"the objective can fall by at most {words} %"
+
+
+def test_a_repair_that_found_nothing_says_so_in_its_report(rng):
+    with pytest.warns(proxsep.ProxsepWarning) as caught:
+        result = proxsep.run("inpaint", rng.standard_normal(RATE), RATE)
+    assert f"Warning: {caught[0].message}" in Page(report_html(result, title="t")).text
+
+
 def test_explain_names_the_closing_mask_and_the_remainder():
     outputs = " ".join(proxsep.explain("hpss", RATE).partition("\nOutputs\n")[2].split())
-    assert outputs.startswith("harmonic masked, from wiener(input, harmonic, product(…)), taken")
+    assert outputs.startswith(
+        "harmonic masked, from wiener(input, keep: harmonic, weights: product(…))"
+    )
     assert "percussive what is left of the input after harmonic." in outputs
 
 
@@ -133,8 +159,8 @@ def test_the_default_report_shows_why_and_ends_without_a_warning(tmp_path, capsy
     page = Page((tmp_path / "a/report.html").read_text(encoding="utf-8"))
     pictures = [a["alt"].split(".")[0].split(",")[0] for tag, a in page.elements if tag == "img"]
     for term in ("steady_tones", "sparse_hits"):
-        assert {f"{term}: its weights w", f"{term}: where its cost falls"} <= set(pictures)
-    assert re.search(r"Gap\. 100 more iterations would lower .* by \d+ %", page.text)
+        assert {f"{term}: its weights w", f"{term}: its cost at the solution"} <= set(pictures)
+    assert re.search(r"Gap\. 100 more iterations .* lower .* by \d+ %", page.text)
     assert "Stopping there is the design" in page.text
     assert "Wiener mask" in page.text
 
@@ -150,5 +176,7 @@ def test_a_missed_goal_is_not_called_the_design(rng):
 
 def test_a_pickled_result_has_a_report_without_maps(rng):
     result = proxsep.run(shrinking("l1"), rng.standard_normal(2000), RATE)
-    assert "where its cost falls" in report_html(result, title="t")
-    assert "where its cost falls" not in report_html(pickle.loads(pickle.dumps(result)), title="t")
+    assert "its cost at the solution" in report_html(result, title="t")
+    assert "its cost at the solution" not in report_html(
+        pickle.loads(pickle.dumps(result)), title="t"
+    )

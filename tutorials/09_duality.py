@@ -197,7 +197,8 @@ check_proof(F @ m)
 check_proof(clipped(F @ m))
 
 # %% [markdown]
-# **2.** From the gap alone, promise how large $\|x - x^\star\|$ is at most.
+# **2.** From the gap alone, promise how large $\|x - x^\star\|$ is at most. Make
+# the strongest promise that the inequalities above allow.
 
 
 # %% tags=["exercise"]

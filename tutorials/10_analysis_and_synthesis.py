@@ -23,6 +23,10 @@
 #
 # $A$ is what happened to the sound before we recorded it as $m$. We start with nothing but noise,
 # $A = I$, and then put a filter there.
+#
+# In the specs, `target` is subtracted after the operators, where `minus` would come before them. A
+# variable that goes through `istft` is a spectrogram. So `c` starts at the STFT of the input, and
+# as an output it comes back as its sound, $F^*c$.
 
 # %%
 import warnings
@@ -44,6 +48,7 @@ clean = sum(proxsep.demo_piece(seconds=2, rate=rate).values()).astype(float)
 noisy = clean + 0.06 * rng.normal(size=clean.size)
 
 analysis = proxsep.Spec.from_yaml("""
+description: the analysis form
 params: {lam: 0.06}
 normalize: false
 stft: {length: 512}
@@ -54,6 +59,7 @@ terms:
 solver: {iterations: 200}
 """)
 synthesis = proxsep.Spec.from_yaml("""
+description: the synthesis form
 params: {lam: 0.06}
 normalize: false
 stft: {length: 512}

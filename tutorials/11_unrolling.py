@@ -106,7 +106,8 @@ assert walked[-1] > max(scores) - 0.05
 #
 # Carrying derivatives forwards takes one pass for each weight. Going *backwards* through the same
 # steps, with the adjoint of each, gives them all in one pass. JAX does that for us, and
-# `proxsep.fitting.train` applies it to any spec. Here each frequency gets its own weight, from a
+# `proxsep.fitting.train` applies it to any spec. The problem is the same, now under five
+# iterations of Condat-Vũ. Each frequency gets its own weight, from a
 # curve through six points.
 
 # %%
@@ -153,7 +154,8 @@ specs["the curve too"] = fitted(specs["λ learned"], ["curve"])
 
 # %% [markdown]
 # A score on what we learned from would flatter us, and so would one on the second that chose the
-# best step. So we judge on the seventh second, which has played no part.
+# best step. So we judge on the seventh second, which has played no part. It is still the same
+# band, with the same drums, so other music would be a harder test.
 
 # %% tags=["figure"]
 noisy, clean = example(6)
@@ -172,7 +174,7 @@ left.loglog(knots, weights, "o-", color="black", label="the curve too")
 left.set(xlabel="frequency (Hz)", ylabel="size of a coefficient", xlim=(60, 5500))
 plt.gcf().legend(loc="outside lower left", ncols=4)
 right.bar_label(right.barh(list(scores), list(scores.values())), fmt="%.1f", padding=2)
-right.set(xlabel="SNR on new music (dB)", xmargin=0.15)
+right.set(xlabel="SNR on the seventh second (dB)", xmargin=0.15)
 plt.show()
 assert scores["the curve too"] > scores["λ learned"] + 3 > scores["as written"] + 5
 

@@ -1,6 +1,5 @@
 """Build the site into site/. A warning, a failed notebook or a broken link is an error."""
 
-import logging
 import shutil
 import sys
 from pathlib import Path
@@ -14,16 +13,18 @@ WORK, SITE = ROOT / "build/site", ROOT / "site"
 
 
 def main() -> int:
-    logging.getLogger("traitlets").setLevel(logging.WARNING)  # or each notebook is announced
-    for folder in (WORK, SITE):
-        shutil.rmtree(folder, ignore_errors=True)
+    shutil.rmtree(WORK, ignore_errors=True)
+    print("Solving the examples. The notebooks follow, and take some minutes.", flush=True)
     stage(WORK / "source")
-    folders = ["-c", Path(__file__).parent, "-d", WORK / "doctrees", WORK / "source", SITE]
+    pages = WORK / "pages"  # MyST-NB puts its own files beside this folder
+    folders = ["-c", Path(__file__).parent, "-d", WORK / "doctrees", WORK / "source", pages]
     if status := build_main(["--fail-on-warning", "--quiet", *map(str, folders)]):
         return status
-    if found := faults(SITE):
+    if found := faults(pages):
         print(*found, sep="\n", file=sys.stderr)
         return 1
+    shutil.rmtree(SITE, ignore_errors=True)
+    pages.rename(SITE)
     print(f"Open {SITE / 'index.html'}")
     return 0
 

@@ -26,8 +26,10 @@ def api_page(name: str) -> str:
     module = importlib.import_module(name)
     lines = [name, "=" * len(name), "", f".. automodule:: {name}", ""]
     items = {each: getattr(module, each) for each in module.__all__ if each != "__version__"}
-    for each in sorted(items, key=lambda each: _rank(items[each])):
+    for each in sorted(items, key=lambda each: (each != "run", _rank(items[each]))):
         lines += [*_entry(each, items[each], is_first=name == "proxsep"), ""]
+    if name == "proxsep.solver":  # which users read as `result.convergence`, and never make
+        lines += [".. autoclass:: proxsep.solver.convergence.Convergence", "   :inherited-members:"]
     return "\n".join(lines)
 
 
@@ -44,7 +46,11 @@ def _entry(name: str, item: Any, *, is_first: bool) -> Iterator[str]:
     elif inspect.isfunction(item):
         yield f".. autofunction:: {name}"
     elif inspect.isclass(item):
-        yield from (f".. autoclass:: {name}", "   :members:", "   :exclude-members: model_config")
+        yield from (
+            f".. autoclass:: {name}",
+            "   :members:",
+            "   :exclude-members: model_config, model_post_init",
+        )
         if issubclass(item, BaseModel):
             yield "   :inherited-members: BaseModel"
     else:

@@ -12,6 +12,7 @@ from sphinx.writers.html5 import HTML5Translator
 def setup(app: Sphinx) -> dict[str, Any]:
     app.add_html_math_renderer("mathml", (_write_math, None), (_write_math, None))
     app.connect("autodoc-process-docstring", _escape, priority=100)  # before napoleon's turn
+    app.connect("autodoc-process-signature", _without_private)
     return {"parallel_read_safe": True}
 
 
@@ -32,8 +33,15 @@ def _write_math(writer: HTML5Translator, node: Any) -> None:
     raise nodes.SkipNode
 
 
+def _without_private(app: Sphinx, *given: Any) -> tuple[str | None, str | None]:
+    signature, returns = given[-2:]
+    return signature and re.sub(r", _\w+[^,)]*(\(\)|\([\d., ]*\))?", "", signature), returns
+
+
 def _escape(app: Sphinx, kind: str, name: str, item: Any, options: Any, lines: list[str]) -> None:
-    """In |x| and F*, the signs are mathematics."""
+    """In |x| and F*, the signs are mathematics. What stands before a colon is no type."""
+    if kind in ("attribute", "property") and lines and ":" in lines[0]:
+        lines[0] = f": {lines[0]}"
     for index, line in enumerate(lines):
         if line == "Examples" or line.startswith(">>>"):
             return

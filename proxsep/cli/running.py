@@ -25,6 +25,7 @@ from proxsep.jobs.saving import saved_files
 from proxsep.jobs.workers import run_tasks
 from proxsep.plan.rewrites import chosen_rewrites
 from proxsep.running.separation import Options
+from proxsep.solver.proof import in_words
 from proxsep.spec.documents import find_spec
 from proxsep.spec.given import check_data, check_inputs
 from proxsep.spec.spec import blueprint
@@ -81,12 +82,13 @@ def outcome(record: Record | None) -> str:
         return "finished earlier, so skipped"
     why = _ENDINGS.get(record["stopped"])
     if why and record["gap"] is not None:
-        why += f"; at most {100 * record['gap']:.2g} % above the optimum"
+        why += f"; {in_words(record['gap'])}"
     files = ", ".join(record["files"])
     if record["gain"]:
         files += f" at {record['gain']:+g} dB"
     found = "; ".join(f"{name}: {Finding(**each)}" for name, each in record["findings"].items())
-    files += f" ({record['iterations']} iterations, {why})" if why else ""
+    count = record["iterations"]
+    files += f" ({count} iteration{'s' * (count != 1)}, {why})" if why else ""
     return f"{files}\n  {found}" if found else files
 
 

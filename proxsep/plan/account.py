@@ -34,7 +34,7 @@ class Account:
         self.convergences.append(found)
         where = f"in chunk {index + 1}, " if self.chunking.count > 1 else ""
         for message in () if self._warned else last.caveats:
-            _warn(where + message)
+            self._warn(where + message)
         self._warned = self._warned or bool(last.caveats)
 
     def retain(self, index: int, last: LastRound) -> None:
@@ -75,8 +75,8 @@ class Account:
             if left < _NEXT_TO_NOTHING**2 * whole:
                 excuses.append("the output is next to silent. Does any term tie it to the input?")
         for message in excuses:
-            _warn(message)
+            self._warn(message)
 
-
-def _warn(message: str) -> None:
-    warnings.warn(message, ProxsepWarning, stacklevel=1)
+    def _warn(self, message: str) -> None:
+        self.remains = replace(self.remains, warnings=(*self.remains.warnings, message))
+        warnings.warn(message, ProxsepWarning, stacklevel=1)

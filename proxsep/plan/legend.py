@@ -1,11 +1,13 @@
 """What the symbols of a spec's formula mean, and how its outputs come from its variables."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from proxsep.plan.formula import Formula, applied_to_x, variables_behind
+from proxsep.registry.arguments import Amount
 from proxsep.spec.blueprint import Blueprint
 from proxsep.spec.calls import THROUGH, Call, Value
 from proxsep.spec.drafts import TermDraft
@@ -28,17 +30,23 @@ class Entry(NamedTuple):
 def symbols(blueprint: Blueprint, rate: float | None) -> list[Entry]:
     """The unknowns, the operators and priors, and the fixed values that the terms are given."""
     entries = [_named(name, _unknown(blueprint, name)) for name in blueprint.starts]
+    meanings = defaultdict(set)
+    for call in (call for draft in blueprint.terms.values() for call in draft.calls):
+        meanings[applied_to_x(blueprint, call).text].add(_meaning(call, rate))
     for name, draft in blueprint.terms.items():
         for call in draft.calls:
-            meaning = f"{call.component.name}{_settings(call, rate)}: {call.component.summary}"
-            entries.append(Entry(applied_to_x(blueprint, call), meaning.rstrip(": ")))
+            symbol, meaning = applied_to_x(blueprint, call), _meaning(call, rate)
+            if len(meanings[symbol.text]) > 1:  # such as an F with two windows
+                on = "".join(f", on {part.of}" for part in draft.parts if call in part.through)
+                meaning = f"in {name}{on}: {meaning}"
+            entries.append(Entry(symbol, meaning))
         entries += _givens(blueprint, name, draft)
     return list({(entry.symbol.text, entry.meaning): entry for entry in entries}.values())
 
 
 def estimates(blueprint: Blueprint) -> list[Entry]:
     """What each named estimate is made of."""
-    return [_named(name, _written(call)) for name, call in blueprint.estimates.items()]
+    return [_named(name, _written(call, whole=True)) for name, call in blueprint.estimates.items()]
 
 
 def estimators(blueprint: Blueprint) -> list[Entry]:
@@ -87,18 +95,19 @@ def _givens(blueprint: Blueprint, term: str, draft: TermDraft) -> Iterator[Entry
                 yield _named(key, f"of {name}, {meaning}")
 
 
-def _settings(call: Call, rate: float | None) -> str:
-    """Its arguments that are no arrays, and its window if the rate is known."""
-    found = [
-        f"{key}: {given}"
-        for key, given in call.given.items()
-        if isinstance(given, str | int | float) and not isinstance(call.arguments[key], Value)
+def _meaning(call: Call, rate: float | None) -> str:
+    """With the window, if the rate is known."""
+    settings = [
+        f"{key}: {call.given.get(key, value)}"
+        for key, value in call.arguments.items()
+        if isinstance(value, str | int | float | Amount) and value is not False
     ]
     if rate and "stft" in call.component.needs:
-        found.append(
-            f"window: {1000 * frame_settings(call.framings, rate)['length'] / rate:.3g} ms"
-        )
-    return f" ({', '.join(found)})" if found else ""
+        length = frame_settings(call.framings, rate)["length"]
+        settings.append(f"window: {1000 * length / rate:.3g} ms")
+    head = call.component.name + f" ({', '.join(settings)})" * bool(settings)
+    unweighted = "weights" in call.arguments and "weights" not in call.given
+    return f"{head}: {call.component.summary}".rstrip(": ") + " Here w = 1." * unweighted
 
 
 def _traced(blueprint: Blueprint, origin: str | Call | np.ndarray) -> str:
@@ -121,7 +130,7 @@ def _source(blueprint: Blueprint, name: str) -> str:
         return f"an estimate: {_written(call)}"
     if name in blueprint.starts:
         return "the variable's value before the round."
-    level = ", brought to a standard level" * blueprint.spec.normalize
+    level = ", scaled to an RMS of about 1" * blueprint.spec.normalize
     return f"{blueprint.spec.inputs.get(name, 'the audio').rstrip('.')}{level}."
 
 
@@ -140,8 +149,8 @@ def _output(blueprint: Blueprint, value: Value) -> str:
     return f"{text}. {call.component.summary}".strip()
 
 
-def _written(origin: str | Call | np.ndarray, depth: int = 3) -> str:
-    """A value with the arrays that it is made of, and without its settings."""
+def _written(origin: str | Call | np.ndarray, depth: int = 3, *, whole: bool = False) -> str:
+    """A value with the arrays that it is made of, and if `whole` with its settings too."""
     if isinstance(origin, np.ndarray):
         return f"an array shaped {origin.shape}" if origin.ndim else format(origin, "g")
     if isinstance(origin, str):
@@ -151,7 +160,14 @@ def _written(origin: str | Call | np.ndarray, depth: int = 3) -> str:
         for step in origin.arguments["through"]:
             text = f"{step.component.name}({text})"
         return text
-    given = leaves([value for key, value in origin.arguments.items() if key in origin.given])
-    parts = [_written(leaf.origin, depth - 1) for _, leaf in given if isinstance(leaf, Value)]
+    given = {key: value for key, value in origin.arguments.items() if key in origin.given}
+    parts = []
+    for key, argument in given.items():
+        values = [leaf for _, leaf in leaves([argument]) if isinstance(leaf, Value)]
+        text = ", ".join(_written(value.origin, depth - 1, whole=whole) for value in values)
+        if whole and not values and isinstance(origin.given[key], str | int | float):
+            text = str(origin.given[key])
+        if text:
+            parts.append(text if key == "of" else f"{key}: {text}")
     parts = ["…"] if parts and depth <= 0 else parts
     return f"{origin.component.name}({', '.join(parts)})" if parts else origin.component.name

@@ -23,6 +23,8 @@ class Remains:
     chunks: tuple[tuple[LastRound, slice], ...] = ()
     """Each with the samples of the input that it is responsible for."""
     middle: LastRound | None = None
+    warnings: tuple[str, ...] = ()
+    """Of what the solve did not reach, or did not find."""
     origin: int = 0
     """The sample that times count from."""
 

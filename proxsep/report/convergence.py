@@ -15,6 +15,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from proxsep.plan.distance import FURTHER, Distance
 from proxsep.report.markup import COLOURS, Content, Html, image, join, note, tag
 from proxsep.solver.convergence import Convergence
+from proxsep.solver.proof import in_words
 from proxsep.spec.model import Solver
 
 _INK = "#7d828c"  # reads on both light and dark backgrounds
@@ -48,7 +49,7 @@ def convergence_plots(
         charts.append(_chart("Proven gap", list(history.gap), proven, boundaries))
     caption = note(
         "A dashed line starts a round: a new problem, with values of its own."
-        if boundaries.size
+        if boundaries.size and any(history.primal_residual)
         else None,
         "The residuals measure how far an iteration moves.",
         None if history.recorded else "With record=1, the value of each term is drawn too.",
@@ -68,9 +69,9 @@ def _ending(convergence: Convergence, solver: Solver | None) -> str:
     if solver.tolerance or solver.gap:
         return f"{text}, and reached that limit before the goal that the spec sets."
     text += ". Stopping there is the design: the spec sets a count, and no tolerance or gap."
-    if rounds > 1:
-        text += " A round has only to improve on the last, since the next one renews its costs."
-    return text
+    return (
+        text + " The gap is one of cost. A method that is tuned to stop early may sound best there."
+    )
 
 
 def _gap(convergence: Convergence, distance: Distance) -> Content:
@@ -81,10 +82,11 @@ def _gap(convergence: Convergence, distance: Distance) -> Content:
     parts = []
     if distance.at_least is not None:
         fall = _share(distance.at_least)
-        parts.append(f"{FURTHER} more iterations would lower the {objective} by {fall}.")
+        parts.append(
+            f"{FURTHER} more iterations at the same steps would lower the {objective} by {fall}."
+        )
     if (at_most := min(proofs, default=1)) < _NO_PROOF:
-        bound = _share(max(at_most, _SMALLEST))
-        parts.append(f"The {objective} is proven to be at most {bound} above the optimum.")
+        parts.append(f"It is proven that {in_words(at_most)}.")
     return [tag("strong", "Gap. "), " ".join(parts)] if parts else None
 
 

@@ -4,43 +4,53 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from proxsep.plan.formula import formulas
 from proxsep.plan.term_maps import Quantity, TermMap
 from proxsep.report.markup import Html, join, note, tag
+from proxsep.report.mathematics import typeset
 from proxsep.report.pictures import Scale, colour_bar, picture, time_axis
 from proxsep.report.spectrograms import columns_for, row_weights
+from proxsep.spec.spec import Spec, blueprint
 
 _MOST_PICTURES = 16
 _RANGE_DB = 60  # of a cost; weights take up to twice that
 _TITLES = {
-    "w": "its weights w. A sound is dear where they are bright",
-    "W": "its weighting W. A sound is dear where it is bright",
-    "cost": "where its cost falls",
+    "w": "its weights w",
+    "W": "its weighting W",
+    "cost": "its cost at the solution",
     "size": "the energy of what its prior gets",
 }
 
 Key = tuple[str, Quantity]  # with the name of a term
 
 
-def map_pictures(maps: Iterable[TermMap], seconds: float, rate: float) -> Html | None:
+def map_pictures(spec: Spec, maps: Iterable[TermMap], seconds: float, rate: float) -> Html | None:
     """`maps` may come in pieces, one for each chunk."""
     grids, totals = _on_pixels(maps, seconds, rate)
     if not grids:
         return None
-    rows = []
+    rows, written = [], {formula.name: formula for formula in formulas(blueprint(spec))}
     for (term, quantity), values in list(grids.items())[:_MOST_PICTURES]:
         levels, scale = _weights(values) if quantity in ("w", "W") else _costs(values)
         title = f": {_TITLES[quantity]}"
         if quantity == "cost" and len(totals) > 1 and sum(totals.values()) > 0:
-            title += f", {100 * totals[term] / sum(totals.values()):.0f} % of all that is drawn"
-        heading = tag(
-            "div", tag("span", tag("strong", term), title), colour_bar(scale), class_="ps-controls"
-        )
+            title += f", {100 * totals[term] / sum(totals.values()):.0f} % of the costs shown"
+        heading = tag("div", tag("span", title[2:]), colour_bar(scale), class_="ps-controls")
         drawn = picture(levels, scale, rate, alt=f"{term}{title}")
+        if formula := written.pop(term, None):
+            rows.append(tag("h3", f"{term} charges ", typeset(formula), class_="ps-charge"))
         rows.append(tag("div", heading, drawn, time_axis(), class_="ps-row ps-map"))
     words = note(
-        "A sound goes where it costs least. These are the terms of the objective below,",
-        "in the last round and at the solution.",
-        f"Only the first {_MOST_PICTURES} pictures are shown." if len(grids) > len(rows) else None,
+        "The solver moves each sound towards the variable in which it costs least.",
+        "A term charges what is inside its brackets, which under a difference D is only change.",
+        "Where its weights are bright, that is dear, and pushed out.",
+        "Each picture has a scale of its own, and is of the last round.",
+        "Where no term has any weight, the variables stay as they started."
+        if any(quantity == "w" and not values.all() for (_, quantity), values in grids.items())
+        else None,
+        f"Only the first {_MOST_PICTURES} pictures are shown."
+        if len(grids) > _MOST_PICTURES
+        else None,
     )
     return join([tag("h2", "Why"), words, rows])
 

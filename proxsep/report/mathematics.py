@@ -72,7 +72,10 @@ def _lines(found: list[Formula]) -> Iterator[Html]:
 
 
 def _parameters(spec: Spec) -> Html | None:
-    given = ", ".join(f"{name} = {_writable(value)}" for name, value in spec.params.items())
+    given = ", ".join(
+        f"{name} = {'null' if value is None else _writable(value)}"
+        for name, value in spec.params.items()
+    )
     return note(f"Parameters: {given}.") if given else None
 
 

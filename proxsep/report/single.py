@@ -68,7 +68,8 @@ def report_html(
 
 def findings(result: Result) -> Html | None:
     rows = [tag("tr", tag("th", name), tag("td", str(f))) for name, f in result.findings.items()]
-    return tag("table", rows, class_="ps-findings") if rows else None
+    said = [tag("p", tag("strong", "Warning: "), text) for text in result._remains.warnings]
+    return join([tag("table", rows, class_="ps-findings") if rows else None, said]) or None
 
 
 def result_player(
@@ -84,5 +85,5 @@ def result_player(
     groups = [Group({"input": result.input}), Group(result.outputs)]
     if len(result) == 1 and "removed" not in result:
         groups.append(Group({"removed": result.input - next(iter(result.values()))}))
-    below = map_pictures(remains.maps(), seconds, rate) if maps else None
+    below = map_pictures(result.spec, remains.maps(), seconds, rate) if maps else None
     return join([where and note(where), player(groups, rate, start=start, below=below)])

@@ -4,6 +4,7 @@ import threading
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from decimal import ROUND_UP, Context
 from typing import Any
 
 from proxsep.errors import ProxsepWarning
@@ -17,6 +18,12 @@ class Certificate:
     gap: float | None
     reason: str | None = None
     """Why there is no gap."""
+
+
+def in_words(gap: float) -> str:
+    """A gap is a share of the objective. It is rounded up, so that it stays a bound."""
+    percent = Context(prec=2, rounding=ROUND_UP).create_decimal(f"{100 * gap:.9g}")
+    return f"the objective can fall by at most {percent:f} %"
 
 
 class Proof:
