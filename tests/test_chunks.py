@@ -90,3 +90,13 @@ def test_a_longer_file_takes_no_more_memory(command, tmp_path):
     folder = tmp_path / "separated/long"
     assert record(folder)["chunks"] >= 25
     assert agreement(read(song), sum(map(read, folder.glob("*.wav")))) > 120
+
+
+@pytest.mark.parametrize(
+    ("channels", "rate", "together"),
+    [(2, 96000, None), (4, 48000, None), (6, 48000, 2), (8, 96000, 1)],
+)
+def test_only_wide_files_are_solved_in_groups_of_channels(channels, rate, together):
+    source = ArraySource(np.broadcast_to(np.float32(0), (channels, 60 * rate)))
+    planned = plan_chunks(source, length=None, context=2 * rate, hops=[1024], may_split=True)
+    assert planned.together == together

@@ -11,6 +11,7 @@ Signals = dict[str, np.ndarray]
 
 _BUDGET = 1_400_000  # samples of all channels in one chunk; `hpss` takes about 130 bytes for each
 _WAITING = 0.15  # of that, for a sample of a channel that is read and written but not being solved
+_LEEWAY = 8 / 7  # over the budget, before channels are parted: stereo at 96 kHz stays together
 _READ = 2**18
 
 
@@ -122,7 +123,8 @@ def plan_chunks(
     # The samples that fit in a chunk, by how many channels are solved together.
     fitting: dict[int | None, float] = {None: _BUDGET / cost / source.channels}
     for size in (2, 1) if may_split and length is None else ():
-        if size < source.channels and max(fitting.values()) < min(2 * overlap, source.samples):
+        is_too_wide = _LEEWAY * max(fitting.values()) < min(2 * overlap, source.samples)
+        if size < source.channels and is_too_wide:
             fitting[size] = _BUDGET / (cost * size + _WAITING * (source.channels - size))
     together = list(fitting)[-1]
     most = max(fitting[together] - overlap if length is None else length, overlap, 1)
