@@ -7,7 +7,7 @@ from typing import NamedTuple
 from proxsep.errors import ProxsepError
 from proxsep.plan.rounds import LastRound
 from proxsep.solver import History, Problem, Solution
-from proxsep.solver.certificate import FEASIBLE, NoBound, lower_bound
+from proxsep.solver.certificate import NoBound, lower_bound, term_values
 from proxsep.solver.condat_vu import minimise
 from proxsep.solver.multipliers import in_double
 from proxsep.solver.problem import Vectors
@@ -63,8 +63,5 @@ def distance(last: LastRound) -> Distance:
 
 def _objective(problem: Problem, x: Vectors) -> float | None:
     flat = {name: array.ravel() for name, array in x.items()}
-    try:
-        value = sum(term.value(flat, slack=FEASIBLE) for term in problem.terms.values())
-    except NotImplementedError:
-        return None
+    value = sum(term_values(problem, flat).values())
     return value if math.isfinite(value) else None

@@ -90,7 +90,8 @@ def _givens(blueprint: Blueprint, term: str, draft: TermDraft) -> Iterator[Entry
             letter = "w" if key == "weights" else _LETTERS.get((name, key))
             meaning = f"in {term}: {_traced(blueprint, argument.origin)}"
             if letter and call.component.formula:
-                yield Entry(Formula(letter, False, letter, ()), f"the {_noun(key)} {meaning}")
+                noun = "weights" if letter in ("w", "W") else "array"
+                yield Entry(Formula(letter, False, letter, ()), f"the {noun} {meaning}")
             else:
                 yield _named(key, f"of {name}, {meaning}")
 
@@ -117,10 +118,6 @@ def _traced(blueprint: Blueprint, origin: str | Call | np.ndarray) -> str:
     if isinstance(origin, str) and (call := blueprint.estimates.get(origin.partition(".")[0])):
         return f"{origin}, from {_written(call)}"
     return _written(origin)
-
-
-def _noun(key: str) -> str:
-    return "weights" if key in ("weights", "by") else "array"
 
 
 def _source(blueprint: Blueprint, name: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from proxsep.errors import UsageError
 from proxsep.report.excerpts import middle
-from proxsep.report.markup import Content, Html, join, note, page, section, tag
+from proxsep.report.markup import Content, Html, fold, join, note, page, section, tag
 from proxsep.report.mathematics import headline, objective, source
 from proxsep.report.player import Group, player
 from proxsep.report.score_chart import score_chart
@@ -87,7 +87,7 @@ def comparison_html(songs: Sequence[Comparison], summary: Mapping[str, Table]) -
         section(
             "All songs",
             score_chart(summary, {song.name: song.scores for song in listed}),
-            tables and _folded("All the scores", tables, score_key("The best is bold.")),
+            tables and fold("All the scores", tables, score_key("The best is bold.")),
             left_out and note(left_out),
         ),
         (_song(*each, lossless=lossless) for each in zip(listed, rows, strict=True)),
@@ -102,10 +102,6 @@ def songs_to_hear(specs: int, stems: int) -> int:
 
 def _counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
-
-
-def _folded(title: str, *content: Content) -> Html:
-    return tag("details", tag("summary", title), content)
 
 
 def _first(song: Comparison) -> Result:
@@ -171,12 +167,12 @@ def _song(song: Comparison, groups: list[Group], *, lossless: bool) -> Html | No
         error = "The error is an output less its true stem." if song.truths else None
         parts.append(note(f"The player holds {seconds:.3g} s of the song.", error))
         parts.append(player(groups, rate, lossless=lossless))
-        tables = tables and _folded("The scores of this song", tables)
+        tables = tables and fold("The scores of this song", tables)
     return section(song.name, parts, tables)
 
 
 def _specs(heard: Sequence[Comparison]) -> Html:
     specs = {name: result.spec for song in heard for name, result in song.results.items()}
     return join(
-        _folded(name, headline(spec), objective(spec), source(spec)) for name, spec in specs.items()
+        fold(name, headline(spec), objective(spec), source(spec)) for name, spec in specs.items()
     )

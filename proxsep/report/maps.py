@@ -32,11 +32,11 @@ def map_pictures(spec: Spec, maps: Iterable[TermMap], seconds: float, rate: floa
     rows, written = [], {formula.name: formula for formula in formulas(blueprint(spec))}
     for (term, quantity), values in list(grids.items())[:_MOST_PICTURES]:
         levels, scale = _weights(values) if quantity in ("w", "W") else _costs(values)
-        title = f": {_TITLES[quantity]}"
+        title = _TITLES[quantity]
         if quantity == "cost" and len(totals) > 1 and sum(totals.values()) > 0:
             title += f", {100 * totals[term] / sum(totals.values()):.0f} % of the costs shown"
-        heading = tag("div", tag("span", title[2:]), colour_bar(scale), class_="ps-controls")
-        drawn = picture(levels, scale, rate, alt=f"{term}{title}")
+        heading = tag("div", tag("span", title), colour_bar(scale), class_="ps-controls")
+        drawn = picture(levels, scale, rate, alt=f"{term}: {title}")
         if formula := written.pop(term, None):
             rows.append(tag("h3", f"{term} charges ", typeset(formula), class_="ps-charge"))
         rows.append(tag("div", heading, drawn, time_axis(), class_="ps-row ps-map"))

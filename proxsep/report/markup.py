@@ -54,6 +54,11 @@ def section(heading: str, *content: Content) -> Html | None:
     return tag("section", tag("h2", heading), body) if body else None
 
 
+def fold(title: str, *content: Content) -> Html:
+    """A part that opens when its title is pressed."""
+    return tag("details", tag("summary", title), content)
+
+
 def image(data: bytes, kind: str, *, alt: str) -> Html:
     return tag("img", src=f"data:image/{kind};base64,{base64.b64encode(data).decode()}", alt=alt)
 

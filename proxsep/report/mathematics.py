@@ -13,7 +13,7 @@ from latex2mathml.converter import convert
 from proxsep.errors import SpecError
 from proxsep.plan import legend
 from proxsep.plan.formula import Formula, formulas
-from proxsep.report.markup import Html, join, note, tag
+from proxsep.report.markup import Html, fold, join, note, tag
 from proxsep.spec.spec import Spec, blueprint
 
 # The MathML that is let through: elements with their number of children, where that is fixed.
@@ -44,9 +44,9 @@ def objective(spec: Spec, rate: float | None = None, *, folded: bool = True) -> 
         _entries("Estimators", legend.estimators(draft)),
     ]
     if folded:
-        rest = tag("details", tag("summary", "Symbols and outputs"), meanings, behind)
+        rest = fold("Symbols and outputs", meanings, behind)
     else:
-        more = any(behind) and tag("details", tag("summary", "The estimates"), behind)
+        more = any(behind) and fold("The estimates", behind)
         rest = join([meanings, more or None])
     return join([stated, _parameters(spec), rest])
 

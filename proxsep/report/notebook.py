@@ -11,7 +11,7 @@ from proxsep.base import display
 from proxsep.errors import UsageError
 from proxsep.report.convergence import convergence_plots
 from proxsep.report.excerpts import MAX_SECONDS, describe_excerpt, middle
-from proxsep.report.markup import fragment, note, tag
+from proxsep.report.markup import fold, fragment, note
 from proxsep.report.mathematics import headline, objective, source
 from proxsep.report.player import Group, player
 from proxsep.report.single import findings, result_player
@@ -22,7 +22,7 @@ from proxsep.spec.spec import Spec, blueprint
 @display.html.register
 def spec_html(spec: Spec) -> str:
     """A spec as its formula, with its YAML folded away."""
-    folded = tag("details", tag("summary", "YAML"), source(spec))
+    folded = fold("YAML", source(spec))
     return fragment(headline(spec), objective(spec), folded, plays=False)
 
 

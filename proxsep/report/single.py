@@ -5,7 +5,7 @@ import numpy as np
 from proxsep.report.convergence import convergence_plots
 from proxsep.report.excerpts import MAX_SECONDS, describe_excerpt, excerpt, middle
 from proxsep.report.maps import map_pictures
-from proxsep.report.markup import Html, join, note, page, section, tag
+from proxsep.report.markup import Html, fold, join, note, page, section, tag
 from proxsep.report.mathematics import headline, objective, source
 from proxsep.report.player import Group, player
 from proxsep.report.scores import Table, score_key, score_table
@@ -62,7 +62,7 @@ def report_html(
         section("Scores", [score_table(scores, corner="stem"), score_key()] if scores else None),
         section("Objective", objective(spec, result.rate, folded=False)),
         section("Convergence", convergence_plots(result.convergence, solver, distance)),
-        section("Spec", tag("details", tag("summary", "YAML"), source(spec))),
+        section("Spec", fold("YAML", source(spec))),
     )
 
 

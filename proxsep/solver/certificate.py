@@ -37,10 +37,7 @@ def certify(
     """With a `wanted` gap, it works only as hard as it takes to tell whether that is reached."""
     rounding = 4 * max(float(np.finfo(array.dtype).eps) for array in x.values())
     x = in_double(x)
-    try:
-        values = {name: term.value(x, slack=FEASIBLE) for name, term in problem.terms.items()}
-    except NotImplementedError:
-        values = {"": math.nan}
+    values = term_values(problem, x)
     objective = sum(values.values())
     try:
         if unmet := [name for name, value in values.items() if value == math.inf]:
@@ -53,6 +50,14 @@ def certify(
         why = "the objective is 0, so no distance is relative to it"
         return Certificate(0.0, 0.0) if lowest >= 0 else Certificate(0.0, None, why)
     return Certificate(objective, max(objective - lowest, 0) / abs(objective) + rounding)
+
+
+def term_values(problem: Problem, x: Vectors) -> dict[str, float]:
+    """A set that is nearly met costs nothing. If a prior has no value, they add up to NaN."""
+    try:
+        return {name: term.value(x, slack=FEASIBLE) for name, term in problem.terms.items()}
+    except NotImplementedError:
+        return {"": math.nan}
 
 
 def lower_bound(
