@@ -90,12 +90,62 @@ def test_a_bell_has_its_gain_at_its_centre_only():
 
 def test_the_loss_is_the_error_against_the_mixture_in_decibels(rng):
     pytest.importorskip("optax")
-    from recipes.learned.objective import loss
+    from recipes.learned.objective import Loss
 
     mixture = rng.standard_normal((2, 8192))
     outputs = {"percussive": mixture * [[0.1], [1]]}
-    value = loss(outputs, {"percussive": 0 * mixture}, mixture, RATE, linear=2)
+    value = Loss(linear=2)(outputs, {"percussive": 0 * mixture}, mixture, RATE)
     assert value == pytest.approx(5 * np.log10((0.01 + 0.01) * (1 + 0.01)) + 1.01, abs=0.05)
+
+
+def test_a_mask_that_is_sure_of_its_mistake_still_has_a_slope(rng):
+    pytest.importorskip("optax")
+    from recipes.learned.objective import Loss
+
+    drums = rng.standard_normal((1, 8192))
+
+    def gain(loss):
+        """From a mask of 0.002 to one that is twice as large."""
+        before, after = (
+            loss({"percussive": mask * drums}, {"percussive": drums}, drums, RATE)
+            for mask in (0.002, 0.004)
+        )
+        return before - after
+
+    assert gain(Loss(linear=8)) < 0.06
+    assert gain(Loss(entropy=1)) - gain(Loss()) == pytest.approx(np.log(2), abs=0.03)
+
+
+def test_the_floor_follows_the_quieter_stem(rng):
+    pytest.importorskip("optax")
+    from recipes.learned.objective import Loss
+
+    mixture, loss = rng.standard_normal((1, 8192)), Loss(floor=1e-3, relative_floor=0.1)
+    for share in (0.1, 0.9):
+        right = {"percussive": share * mixture}
+        assert loss(right, right, mixture, RATE) == pytest.approx(10 * np.log10(2e-3), abs=0.05)
+
+
+def test_the_teachers_stems_add_up_to_the_mix_and_are_learned_from(folder, tmp_path, rng):
+    from recipes.learned.teacher import GUESSES, write_guesses
+
+    piece = proxsep.demo_piece(seconds=2, rate=RATE)
+    soundfile.write(tmp_path / "mix.ogg", sum(piece.values()), RATE)
+    write_guesses(tmp_path, "hpss-learned-2.npz", folder / "material")
+    write_bank(folder / "material", "lone", map(made_up, ["lone drum", "lone note"]))
+    bank = Bank(folder / "material", "training", "lone", GUESSES)
+    [guess] = bank.stems["guess"]
+    drums, music = guess.audio.reshape(2, -1).astype(float)
+    mix = soundfile.read(tmp_path / "mix.ogg")[0]
+    gain = np.std(mix) / np.std(drums + music)
+    assert snr(mix, gain * (drums + music)) > 60
+    assert snr(piece["percussive"], gain * drums) > 6
+    mixer = Mixer(bank, RATE // 2)
+    for channels, shape in ((1, (2, RATE // 2)), (2, (2, 2, RATE // 2))):
+        assert {np.shape(mixer.example(rng, channels=channels)) for _ in range(40)} == {shape}
+    assert not mixer.alone(rng, "lone note")[1].any()
+    rumble, strokes = mixer.alone(rng, "lone drum")
+    assert np.std(rumble) <= 0.1 * np.std(strokes)
 
 
 @pytest.mark.slow

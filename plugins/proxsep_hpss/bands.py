@@ -1,10 +1,13 @@
 """The frequency bands in which the network hears and answers."""
 
 import functools
+from typing import Any
 
 import numpy as np
 
 from proxsep.operators import STFT
+
+Tensor = Any  # an array of NumPy or of JAX
 
 BANDS = 96
 BIN = 44100 / 2048  # in hertz: the spacing of the bins of a window of 46 ms

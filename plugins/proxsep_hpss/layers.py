@@ -6,13 +6,10 @@ A part whose arrays a file of weights lacks is left out, so a smaller network is
 """
 
 import math
-from typing import Any
 
 from proxsep import UsageError
-from proxsep_hpss.bands import BANDS
+from proxsep_hpss.bands import BANDS, Tensor
 from proxsep_hpss.repetition import recalled
-
-Tensor = Any  # an array of NumPy or of JAX
 
 ZONES, FRAMES_PER_STEP = 16, 2
 BANDS_PER_ZONE = BANDS // ZONES

@@ -1,10 +1,8 @@
 """Attention along time. A song's drum hits recur, while the notes around them change."""
 
-from typing import Any
-
 import numpy as np
 
-Tensor = Any  # an array of NumPy or of JAX
+from proxsep_hpss.bands import Tensor
 
 _SHARPNESS = 8.0  # a moment counts e times less for each eighth that its cosine similarity lacks
 

@@ -7,6 +7,7 @@ from proxsep.errors import UsageError
 
 _SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0}
 _HERTZ = {"Hz": 1.0, "kHz": 1e3}
+_WITH_UNIT = re.compile(r"(\d+(?:\.\d*)?|\.\d+)\s*([A-Za-z]+)")
 
 
 def seconds(value: object) -> float:
@@ -19,11 +20,17 @@ def hertz(value: object) -> float:
     return _quantity(value, _HERTZ, "a frequency such as '500 Hz' or '2 kHz'")
 
 
+def is_quantity(text: str) -> bool:
+    """Whether it is a time or a frequency with its unit."""
+    match = _WITH_UNIT.fullmatch(text.strip())
+    return match is not None and match[2] in _SECONDS | _HERTZ
+
+
 def _quantity(value: object, units: dict[str, float], wanted: str) -> float:
     number = math.nan
     if isinstance(value, int | float) and not isinstance(value, bool):
         number = float(value)
-    elif match := re.fullmatch(r"(\d+(?:\.\d*)?|\.\d+)\s*([A-Za-z]+)", str(value).strip()):
+    elif match := _WITH_UNIT.fullmatch(str(value).strip()):
         number = float(match[1]) * units.get(match[2], math.nan)
     if not 0 <= number < 1e12:
         hint = " Write decimals with a point." if re.search(r"\d,\d", str(value)) else ""

@@ -10,7 +10,7 @@ from proxsep.base.versions import made_by, warn_of_version
 from proxsep.errors import ProxsepWarning, SpecError, suggest
 from proxsep.registry import named_specs
 from proxsep.spec import limits
-from proxsep.spec.confinement import without_stale_band
+from proxsep.spec.band_inheritance import without_stale_band
 from proxsep.spec.merging import merged_over, replaces
 from proxsep.spec.parameters import leaves, parameter_uses
 from proxsep.spec.parsing import decode, parse

@@ -1,7 +1,8 @@
 """Train hpss-learned: python -m recipes.learned RECORDINGS FOLDER.
 
-A small network learns first, which gives hpss-learned.npz. It then grows and learns on, which gives
-hpss-learned-2.npz. Both go to FOLDER. After an interruption, the same command goes on.
+A small network learns first, which gives hpss-learned.npz. It then grows and learns on. The result
+splits real mixes, and learns from those too, which gives hpss-learned-2.npz. Both go to FOLDER.
+After an interruption, the same command goes on.
 """
 
 import argparse
@@ -13,22 +14,37 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import proxsep_hpss
+from recipes.learned.objective import Loss
 from recipes.learned.stages import Stage, run_stage, save
 from recipes.learned.start import Network, cost_weights, grown, mask_weights
+from recipes.learned.teacher import GUESSES, write_guesses
 from recipes.material.rendering import render
 
+_GROSS = Loss(linear=8)
 MASK = [
     Stage("mask", steps=2500, learning_rates=(4e-3, 4e-3), seed=1),
     Stage("cooling", steps=4000, learning_rates=(3.5e-3, 1e-4), seed=2),
-    Stage("again", steps=4400, learning_rates=(2.5e-3, 3e-5), seed=4, solos=0.06, linear=8),
+    Stage("again", steps=4400, learning_rates=(2.5e-3, 3e-5), seed=4, solos=0.06, loss=_GROSS),
 ]
-ROUNDS = Stage("rounds", steps=1200, learning_rates=(5e-3, 5e-5), seed=3, solos=0.06, linear=8)
-_LATER = Stage("", 0, (0, 0), seed=0, solos=0.06, linear=8, varied=True, averaged=True)
+ROUNDS = Stage("rounds", steps=1200, learning_rates=(5e-3, 5e-5), seed=3, solos=0.06, loss=_GROSS)
+_LATER = Stage("", 0, (0, 0), seed=0, solos=0.06, loss=_GROSS, varied=True, averaged=True)
 GROWN = [
     _LATER._replace(name="grown", steps=3500, learning_rates=(2.5e-3, 2.5e-3), seed=5),
     _LATER._replace(name="settling", steps=3500, learning_rates=(2.5e-3, 1e-4), seed=6),
 ]
 LAST_ROUNDS = _LATER._replace(name="last-rounds", steps=900, learning_rates=(3e-3, 1e-4), seed=7)
+_TAUGHT = _LATER._replace(
+    loss=Loss(floor=2e-3, relative_floor=0.03, linear=8, entropy=1.5),
+    pairs=2,
+    banks=("training", GUESSES),
+)
+TAUGHT = [
+    _TAUGHT._replace(name="taught", steps=1500, learning_rates=(1.6e-3, 1.6e-3), seed=8),
+    _TAUGHT._replace(name="taught-settling", steps=3200, learning_rates=(1.6e-3, 5e-5), seed=9),
+]
+TAUGHT_ROUNDS = _TAUGHT._replace(
+    name="taught-rounds", steps=600, learning_rates=(2e-3, 1e-4), seed=10, pairs=1
+)
 SMALL = Path(proxsep_hpss.__file__).parent / "specs/hpss-learned.npz"
 
 
@@ -47,10 +63,19 @@ def main() -> None:
     if options.from_nothing:
         mask, costs = mask_weights(np.random.default_rng(0)), cost_weights(np.random.default_rng(1))
         _train(MASK, mask, ROUNDS, costs, folder / SMALL.name)
-    small = dict(np.load(folder / SMALL.name if options.from_nothing else SMALL))
-    mask = {name: small.pop(name) for name in list(small) if name.startswith("mask.")}
-    mask = grown(mask, np.random.default_rng(2))
-    _train(GROWN, mask, LAST_ROUNDS, small, folder / "hpss-learned-2.npz")
+    mask, costs = _parts(folder / SMALL.name if options.from_nothing else SMALL)
+    teacher = folder / "teacher.npz"
+    _train(GROWN, grown(mask, np.random.default_rng(2)), LAST_ROUNDS, costs, teacher)
+    write_guesses(options.recordings / "mixes", teacher, folder / "material")
+    mask, costs = _parts(teacher)
+    _train(TAUGHT, mask, TAUGHT_ROUNDS, costs, folder / "hpss-learned-2.npz")
+
+
+def _parts(file: Path) -> tuple[Network, Network]:
+    """The weights of the mask, and those of the rounds."""
+    costs = dict(np.load(file))
+    mask = {name: costs.pop(name) for name in list(costs) if name.startswith(("mask.", "image."))}
+    return mask, costs
 
 
 def _train(stages: list[Stage], mask: Network, rounds: Stage, costs: Network, file: Path) -> None:

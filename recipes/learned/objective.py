@@ -11,30 +11,44 @@ import optax
 _EDGES = np.array([0, 88, 177, 354, 707, 1414, 2828, 5657, 11314, 22051])  # octaves, in hertz
 _SHARES = np.array([0.02, 0.03, 0.05, 0.1, 0.1, 0.1, 0.1, 0.04, 0.01])  # the rest is for the whole
 _MATRICES = (".embed", ".up", ".down", ".places", ".across", ".recall", ".keys")
-_FLOOR = 1e-2  # a smaller error is hardly rewarded, which puts the effort into hard examples
+_SUREST = 1e-4  # the least share that the cross-entropy tells from none
 
 
-def loss(
-    outputs: Mapping[str, Any], truths: Mapping[str, Any], mixture: Any, rate: float, linear: float
-) -> Any:
+class Loss(NamedTuple):
     """The error against the mixture in dB, over the whole band and in each octave.
 
-    Each channel is an example of its own. In decibels, a sound that goes to the wrong stem whole
-    has hardly any slope. So `linear` times the plain ratio is added.
+    Each channel is an example of its own. An error under the floor is hardly rewarded, which puts
+    the effort into hard examples. In decibels, a sound that goes to the wrong stem whole has hardly
+    any slope, so the plain ratio can be added. Once the mask is sure of its mistake, that has no
+    slope either, but the relative entropy of the drums' share of each octave still has.
     """
-    size = 2 ** int(np.ceil(np.log2(mixture.shape[-1])))
-    octave = np.digitize(np.fft.rfftfreq(size, 1 / rate), _EDGES) - 1
-    groups = np.c_[octave[:, None] == np.arange(_SHARES.size), np.ones(octave.size)]
 
-    def energies(signal: Any) -> Any:
-        spectrum = jnp.fft.rfft(signal, size)
-        return (spectrum.real**2 + spectrum.imag**2) @ groups.astype(np.float32)
+    floor: float = 1e-2  # as a share of the mixture
+    relative_floor: float = 0.0  # as a share of the quieter stem, added to that
+    linear: float = 0.0  # the weight of the plain ratio
+    entropy: float = 0.0
 
-    whole = energies(mixture)
-    whole += 1e-4 * whole[:, -1:] + 1e-9
-    error = energies(outputs["percussive"] - truths["percussive"])
-    decibels = 10 * jnp.log10(error / whole + _FLOOR) @ np.r_[_SHARES, 1 - _SHARES.sum()]
-    return (decibels + linear * (error / whole)[:, -1]).mean()
+    def __call__(
+        self, outputs: Mapping[str, Any], truths: Mapping[str, Any], mixture: Any, rate: float
+    ) -> Any:
+        size = 2 ** int(np.ceil(np.log2(mixture.shape[-1])))
+        octave = np.digitize(np.fft.rfftfreq(size, 1 / rate), _EDGES) - 1
+        groups = np.c_[octave[:, None] == np.arange(_SHARES.size), np.ones(octave.size)]
+        signals = (mixture, truths["percussive"], outputs["percussive"])
+        mixed, true, found = (jnp.fft.rfft(signal, size) for signal in signals)
+
+        def product(a: Any, b: Any) -> Any:
+            return (a.real * b.real + a.imag * b.imag) @ groups.astype(np.float32)
+
+        whole = product(mixed, mixed)
+        whole += 1e-4 * whole[:, -1:] + 1e-9
+        error = product(found - true, found - true) / whole
+        quieter = jnp.minimum(product(true, true), product(mixed - true, mixed - true)) / whole
+        each = 10 * jnp.log10(error + self.floor + self.relative_floor * quieter)
+        right, given = (jnp.clip(product(x, mixed) / whole, 0, 1) for x in (true, found))
+        for p, q in ((right, given), (1 - right, 1 - given)):
+            each += self.entropy * p * jnp.log((p + _SUREST) / (q + _SUREST))
+        return (each @ np.r_[_SHARES, 1 - _SHARES.sum()] + self.linear * error[:, -1]).mean()
 
 
 class _Average(NamedTuple):

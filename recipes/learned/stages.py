@@ -35,9 +35,11 @@ class Stage(NamedTuple):
     learning_rates: tuple[float, float]  # after the warm-up, and at the end
     seed: int
     solos: float = 0.0  # the share of single instruments without drums
-    linear: float = 0.0  # the weight of gross errors in the loss
+    loss: objective.Loss = objective.Loss()
     varied: bool = False  # whether stereo, short clips and offsets are among the examples
     averaged: bool = False  # whether it ends on the moving average of the weights
+    pairs: int = 1  # of the stereo examples in a step, if it is varied
+    banks: tuple[str, ...] = ("training",)
 
 
 def run_stage(stage: Stage, start: Network, folder: Path, mask: Network | None = None) -> Network:
@@ -52,8 +54,8 @@ def run_stage(stage: Stage, start: Network, folder: Path, mask: Network | None =
     rest = optax.linear_schedule(*stage.learning_rates, max(1, stage.steps - _WARM_UP))
     spec = proxsep.load_spec(ROUNDS if mask else MASK)
     taught, kept_out = (
-        _maker(Mixer(Bank(folder / "material", split), SAMPLES), seed, stage, mask)
-        for split, seed in (("training", stage.seed), ("validation", 0))
+        _maker(Mixer(Bank(folder / "material", *banks), SAMPLES), seed, stage, mask)
+        for banks, seed in ((stage.banks, stage.seed), (["validation"], 0))
     )
     optimizer = objective.optimizer(optax.join_schedules([rise, rest], [_WARM_UP]))
     if stage.averaged:
@@ -62,7 +64,7 @@ def run_stage(stage: Stage, start: Network, folder: Path, mask: Network | None =
     def loss(outputs: Any, truths: Any, mixture: Any, rate: float) -> Any:
         """Each example counts by its seconds."""
         share = mixture.size / rate / (MIXTURES * SAMPLES / RATE)
-        return share * objective.loss(outputs, truths, mixture, rate, stage.linear)
+        return share * stage.loss(outputs, truths, mixture, rate)
 
     train(
         spec.with_params(network=str(place / "start.npz")),
@@ -76,7 +78,7 @@ def run_stage(stage: Stage, start: Network, folder: Path, mask: Network | None =
         loss=loss,
         hold=["stem_features", "ipc_stft"] if mask else [],
         optimizer=optimizer,
-        about=stage._replace(steps=0)._asdict(),
+        about={"stage": repr(stage._replace(steps=0))},
         progress=lambda line: print(f"{stage.name}: {line}", flush=True),
     )
     return dict(np.load(place / "network.npz"))
@@ -95,7 +97,8 @@ def _examples(mixer: Mixer, rng: np.random.Generator, stage: Stage, step: int) -
     if step % 4 == 3:  # clips of 0.9 s
         mono = mono[..., : 3 * (SAMPLES // 3)].reshape(2, MIXTURES, 3, -1)[:, :, ::2]
         mono = mono.reshape(2, 2 * MIXTURES, -1)
-    examples = [mono, np.array(mixer.example(rng, stage.solos, channels=2))]
+    pairs = [np.array(mixer.example(rng, stage.solos, channels=2)) for _ in range(stage.pairs)]
+    examples = [mono, *pairs]
     for stems in examples:  # a file may end anywhere within a frame
         stems[..., stems.shape[-1] - rng.integers(1024) :] = 0
     for music, _ in examples:  # what `without_offset` leaves of a DC offset

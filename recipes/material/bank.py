@@ -15,13 +15,14 @@ class Stem(NamedTuple):
 
 
 class Bank:
-    """The stems of one split, "training" or "validation", by their kind."""
+    """The stems of some splits, such as "training" or "validation", by their kind."""
 
-    def __init__(self, folder: Path, split: str) -> None:
-        samples = np.asarray(np.memmap(Path(folder, f"{split}.pcm"), np.int16, "r"))
+    def __init__(self, folder: Path, *splits: str) -> None:
         self.stems: dict[str, list[Stem]] = {}
-        for kind, start, stop, beat in json.loads(Path(folder, f"{split}.json").read_text()):
-            self.stems.setdefault(kind, []).append(Stem(kind, samples[start:stop], beat))
+        for split in splits:
+            samples = np.asarray(np.memmap(Path(folder, f"{split}.pcm"), np.int16, "r"))
+            for kind, start, stop, beat in json.loads(Path(folder, f"{split}.json").read_text()):
+                self.stems.setdefault(kind, []).append(Stem(kind, samples[start:stop], beat))
 
 
 def write_bank(folder: Path, split: str, stems: Iterable[Stem]) -> None:

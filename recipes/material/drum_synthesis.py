@@ -46,6 +46,21 @@ def membrane(rng: Generator, low: float, high: float, decay: float) -> np.ndarra
     return out / np.abs(out).max() + between(rng, 0.15, 1) * stick
 
 
+def frame_drum(rng: Generator) -> np.ndarray:
+    """A wide skin under a soft hand. Its lowest mode rings on, and strings may buzz against it."""
+    decay, pitch = between(rng, 0.1, 0.45), between(rng, 55, 220)
+    t, ringing = times(6 * decay), rng.uniform(-0.3, 0.8)
+    phase = _phase(pitch * (1 + between(rng, 0.005, 0.15) * np.exp(-t / between(rng, 0.03, 0.3))))
+    out, overtones = np.sin(phase) * np.exp(-t / decay), between(rng, 0.04, 0.7)
+    for ratio in (_MEMBRANE_MODES[1:] * rng.uniform(0.95, 1.15, 11)).tolist():
+        size = overtones * between(rng, 0.3, 2) / ratio
+        out += size * np.sin(phase * ratio) * np.exp(-t * ratio**ringing / decay)
+    out *= 1 - np.exp(-t / between(rng, 5e-4, 0.008))
+    hand = _burst(rng, t, pitch, between(rng, 300, 4000), between(rng, 0.005, 0.04))
+    buzz = _burst(rng, t, 200, between(rng, 500, 4000), decay * between(rng, 0.2, 1))
+    return out + between(rng, 0.03, 0.6) * hand + between(rng, 0.003, 0.2) * buzz
+
+
 def snare(rng: Generator) -> np.ndarray:
     skin, decay = membrane(rng, 150, 300, 0.05), between(rng, 0.03, 0.16)
     t = times(max(5 * decay, skin.size / RATE))

@@ -33,7 +33,7 @@ def play(rng: Generator, part: Part, voice: Voice, samples: int) -> np.ndarray:
 
 
 def sampler(rng: Generator, notes: dict[str, np.ndarray], instrument: str) -> Voice:
-    """Recorded notes, named as in "bass-eb3-ff". A bass sounds an octave below its name."""
+    """Recorded notes, named as in "bass-eb3-ff". That bass sounds an octave below its name."""
     touches = {name.split("-")[2] for name in notes if name.startswith(f"{instrument}-")}
     touch = rng.choice(sorted(touches))
     keys = {}

@@ -27,9 +27,10 @@ _PIECES = {
     "crash": ([49, 52, 55, 57], "crash|china|splash|808-cy|cymbal-hard|elec-cymbal", -8),
     "shaker": ([54, 69, 70, 82], "hat-cab|shaker", -11),
     "hand": ([56, *range(60, 67), 75, 76, 77, 85], "tabla|808-.c\\d|cowbell|-cb|hand-", -5),
-    "large": ([86, 87], "tom4|tom-lo|bd-boom|doom|bobobo-bass", 0),
+    "large": ([86, 87], "tom4|tom-lo|bd-boom|doom|bobobo-bass|-large-", 0),
 }
 _PIECE_OF = {key: piece for piece, (keys, _, _) in _PIECES.items() for key in keys}
+_LAYERED = r"^((muldjord|gogodze|franken|hand|world|vcsl).*)-\d+$"  # the number counts the layers
 _TD11_TO_GM = {22: 42, 26: 46, 58: 43}
 _SYNTHESISED: dict[str, Callable[[Generator], np.ndarray]] = {
     "kick": lambda rng: synthesis.membrane(rng, 42, 95, 0.07),
@@ -54,9 +55,7 @@ class Kits:
             named: dict[str, Layers] = {}
             for name in sorted(hits, key=lambda name: (len(name), name)):
                 if re.search(pattern, name):
-                    instrument = re.sub(
-                        r"^((muldjord|gogodze|franken|hand|world).*)-\d+$", r"\1", name
-                    )
+                    instrument = re.sub(_LAYERED, r"\1", name)
                     named.setdefault(instrument, []).append(_trimmed(hits[name]))
             self.recorded[piece] = list(named.values())
         self.sampled = _soundfont_hits(fonts, split)
@@ -98,10 +97,32 @@ class Kits:
         pieces = {key: str(rng.choice(family)) for key in sorted({n.key for n in part.notes})}
         return self._play(rng, part, pieces, samples, electronic=False)
 
+    def lone_drum(self, rng: Generator, part: Part, samples: int) -> np.ndarray:
+        """The strokes of a drum or two that may ring on one pitch, as a bass note does."""
+        pieces = {key: str(rng.choice(["large", "large", "tom", "hand"])) for key in (0, 1)}
+        kit = {
+            key: [synthesis.frame_drum(rng)]
+            if rng.random() < 0.4
+            else self.instrument(rng, piece, electronic=False)
+            for key, piece in pieces.items()
+        }
+        return self._strike(rng, part, pieces, kit, samples, electronic=False)
+
     def _play(
         self, rng: Generator, part: Part, pieces: dict[int, str], samples: int, electronic: bool
     ) -> np.ndarray:
         kit = {key: self.instrument(rng, piece, electronic) for key, piece in pieces.items()}
+        return self._strike(rng, part, pieces, kit, samples, electronic)
+
+    def _strike(
+        self,
+        rng: Generator,
+        part: Part,
+        pieces: dict[int, str],
+        kit: dict[int, Layers],
+        samples: int,
+        electronic: bool,
+    ) -> np.ndarray:
         levels = {piece: level + rng.normal(0, 4) for piece, (_, _, level) in _PIECES.items()}
         out, beat = np.zeros(samples, np.float32), 60 * RATE / part.tempo
         following: dict[str, int] = {}

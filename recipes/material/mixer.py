@@ -23,7 +23,10 @@ _BAND = [
 ]
 _DRUMS = {"kit": 0.63, "drums": 0.27, "percussion": 0.1}
 _DRUMS_ALONE = [0.3, 0.2, 0.5]  # a hand drum that rings is the hardest to tell from a note
+_SONGS = {"song": (2, [-3, -2, 0]), "guess": (1, [0, 0])}  # channels, and levels in dB, drums first
 _REMIXES = 0.08
+_ALONE = {"lone drum": 0.04, "lone note": 0.03}  # shares of the examples, as are the next two
+_GUESSES, _BACKINGS = 0.08, 0.08  # see recipes/learned/teacher.py
 
 
 class Mixer:
@@ -50,16 +53,21 @@ class Mixer:
             self.odds[kind] = odds / odds.sum()
 
     def draw(
-        self, rng: Generator, only: str | None = None, solo: float = 0.08, channels: int = 1
+        self,
+        rng: Generator,
+        only: str | None = None,
+        solo: float = 0.08,
+        channels: int = 1,
+        kind: str | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """`(harmonic, percussive)`, whose sum has unit RMS. `only` silences the other one.
 
         `solo` is the chance that the music is a single instrument. In stereo, each stem is shaped
-        (2, samples).
+        (2, samples). A `kind` of stem replaces the band, or with drums alone their first stem.
         """
         odds = _DRUMS_ALONE if only == "percussive" else list(_DRUMS.values())
         lead = str(rng.choice(list(_DRUMS), p=odds))
-        first = self._stem(rng, lead)
+        first = self._stem(rng, kind if kind and only == "percussive" else lead)
         beat = (first.beat or 60 * RATE / between(rng, 80, 160)) / 2 ** rng.normal(0, 0.12)
         grid = (beat, rng.uniform(0, 2))
         drums = music = np.zeros((channels, self.samples), np.float32)
@@ -79,21 +87,26 @@ class Mixer:
             if not playing or rng.random() < solo:
                 playing = [_BAND[rng.integers(len(_BAND))]]
             parts = [
-                (self._stem(rng, kind, beat), level + rng.normal(0, 4), wet)
-                for kind, _, level, wet in playing
+                (self._stem(rng, name, beat), level + rng.normal(0, 4), wet)
+                for name, _, level, wet in ([(kind, 1, 0, 0.3)] if kind else playing)
             ]
             music = self._bus(rng, parts, grid, channels, treble=int(rng.integers(21)))
             music /= rms(music)
         return self._master(rng, music, drums)
 
-    def remix(self, rng: Generator, channels: int = 1) -> tuple[np.ndarray, np.ndarray]:
+    def remix(
+        self, rng: Generator, channels: int = 1, kind: str = "song"
+    ) -> tuple[np.ndarray, np.ndarray]:
         """A stretch of a real song, with its stems lined up, at another speed and balance."""
-        song = self._stem(rng, "song").audio.reshape(3, 2, -1)
+        recorded, levels = _SONGS[kind]
+        song = self._stem(rng, kind).audio.reshape(len(levels), recorded, -1)
         speed = 2 ** rng.normal(0, 0.15)
         starts = rng.integers(max(1, song.shape[-1] - round(self.size * speed)), size=4)
         # Of a few stretches, the one in which the quieter of drums and instruments is loudest.
-        start = max(starts, key=lambda n: song[::2, 0, n : n + self.size : 50].std(axis=1).min())
-        sides = rng.permutation(2)[:channels]
+        start = max(
+            starts, key=lambda n: song[[0, -1], 0, n : n + self.size : 50].std(axis=1).min()
+        )
+        sides = rng.permutation(recorded)[:channels]
         clips = np.array(
             [
                 [effects.played(stem[c], float(start), speed, self.size) for c in sides]
@@ -102,20 +115,36 @@ class Mixer:
         )
         clips[..., :2048] *= np.linspace(0, 1, 2048, dtype=np.float32)
         spectra = scipy.fft.rfft(clips)
-        for spectrum, level in zip(spectra, rng.normal([-3, -2, 0], 4), strict=True):
+        for spectrum, level in zip(spectra, rng.normal(levels, 4), strict=True):
             spectrum *= self.dry[rng.integers(_RESPONSES)] * amplitude(level)
-        drums, voices, others = scipy.fft.irfft(spectra, self.size)[..., _LEAD_IN:][
-            ..., : self.samples
-        ]
-        return self._master(rng, voices + others, drums)
+        stems = scipy.fft.irfft(spectra, self.size)[..., _LEAD_IN : _LEAD_IN + self.samples]
+        return self._master(rng, stems[1:].sum(axis=0), stems[0])
+
+    def alone(self, rng: Generator, kind: str, channels: int = 1) -> tuple[np.ndarray, np.ndarray]:
+        """The strokes of a lone drum or a lone note, often over the rumble of a room."""
+        only = "percussive" if kind == "lone drum" else "harmonic"
+        music, drums = self.draw(rng, only, 0, channels, kind)
+        rumble = effects.filtered(effects.noise(rng, music.size), "low", between(rng, 40, 2000), 1)
+        level = amplitude(rng.uniform(-60, -20)) * (rng.random() < 0.6)
+        return music + rumble.reshape(music.shape) * (level / rms(rumble)), drums
 
     def example(
         self, rng: Generator, solos: float = 0, channels: int = 1
     ) -> tuple[np.ndarray, np.ndarray]:
         """A draw or a remix. A tenth are music without drums, or drums alone.
 
-        A further share, `solos`, is one pitched instrument with no drums.
+        A further share, `solos`, is one pitched instrument with no drums. With a teacher's guesses
+        in the bank, those are drawn too, and so are lone drums and notes.
         """
+        if "guess" in self.bank.stems:
+            shares = {"guess": _GUESSES, "backing": _BACKINGS, **_ALONE}
+            kind = str(rng.choice([*shares, ""], p=[*shares.values(), 1 - sum(shares.values())]))
+            if kind == "guess" and channels == 1:
+                return self.remix(rng, channels, kind)
+            if kind in ("guess", "backing"):
+                return self.draw(rng, None, 0, channels, "backing")
+            if kind:
+                return self.alone(rng, kind, channels)
         if "song" in self.bank.stems and rng.random() < _REMIXES:
             return self.remix(rng, channels)
         kinds = [(None, 0.08), ("harmonic", 0.08), ("percussive", 0.08), ("harmonic", 1.0)]

@@ -14,12 +14,22 @@ from recipes.material.soundfonts import Soundfonts
 from recipes.material.sources import Part
 
 SAMPLES = 7 * RATE
-COUNTS = {"kit": 1200, "percussion": 360, "bass line": 800, "chords": 1200, "melody": 400}
+COUNTS = {
+    "kit": 1200,
+    "percussion": 360,
+    "bass line": 800,
+    "chords": 1200,
+    "melody": 400,
+    "lone drum": 400,
+    "lone note": 300,
+}
+_KINDS = {"beats": "drums", "riffs": "other"}  # of the folders that are not named after theirs
 
 # General MIDI programs. Guitars and keyboards come several times, as they do in songs.
 _BASSES = [32, 32, 32, 33, 33, 34, 35, 36, 37, 38, 39, 42, 43, 45, 58, 0]
 _GUITARS = [24, 25, 25, 25, 26, 27, 27, 28, 29, 30, 105]
 _KEYBOARDS = [0, 0, 0, 1, 2, 3, 4, 4, 5, 7, 12, 16, 17, 18, 48, 48, 49, 45, 61]
+_SAMPLED_BASSES = ["bass", "upright"]
 _SAMPLED_GUITARS = ["guitar", "acoustic", "acoustic", "archtop", "distorted"]
 _PITCHED = [program for program in range(112) if program not in (47, 55)]
 
@@ -44,6 +54,7 @@ class Studio:
         self.kits, self.notes = Kits(hits | kits, fonts, split), notes | guitars
         sampled = {name.split("-")[0] for name in self.notes}
         self.guitars = [name for name in _SAMPLED_GUITARS if name in sampled]
+        self.basses = [name for name in _SAMPLED_BASSES if name in sampled]
         self.grooves = sources.grooves(recordings / "grooves.zip", split)
         parts = sources.game_music(split)
         self.game = {
@@ -53,9 +64,9 @@ class Studio:
         }
 
     def stems(self, share: float) -> Iterator[Stem]:
-        for kind in ("drums", "voice", "other", "bass"):
-            for name, audio in sources.recordings(self.recordings / kind, self.split).items():
-                yield Stem(kind, audio, sources.beat_in_name(name))
+        for folder in ("drums", "voice", "other", "bass", *_KINDS):
+            for name, audio in sources.recordings(self.recordings / folder, self.split).items():
+                yield Stem(_KINDS.get(folder, folder), audio, sources.beat_in_name(name))
         if shouts := sources.recordings(self.recordings / "shouts", self.split):
             yield Stem("voice", np.concatenate(list(shouts.values())))
         for song in sources.songs(self.recordings / "songs", self.split):
@@ -63,7 +74,7 @@ class Studio:
         for kind, count in COUNTS.items():
             print(f"{self.split}: {round(count * share)} stems of {kind}", flush=True)
             for _ in range(round(count * share)):
-                drums = kind in ("kit", "percussion")
+                drums = kind in ("kit", "percussion", "lone drum")
                 part, audio = self._drums(kind) if drums else self._pitched(kind)
                 yield Stem(kind, audio, 60 * RATE / part.tempo)
 
@@ -75,6 +86,9 @@ class Studio:
         if kind == "percussion":
             part = scores.ensemble(rng, int(rng.integers(1, 5)))
             audio = self.kits.percussion(rng, part, SAMPLES)
+        elif kind == "lone drum":
+            part = scores.strokes(rng, [0, 0, 0, 1][: rng.choice([1, 4])])
+            audio = self.kits.lone_drum(rng, part, SAMPLES)
         elif lot < 0.3:
             part = scores.machine_beat(rng)
             audio = self.kits.drum_set(rng, part, SAMPLES, electronic=rng.random() < 0.7)
@@ -84,9 +98,13 @@ class Studio:
         return part, audio
 
     def _pitched(self, kind: str) -> tuple[Part, np.ndarray]:
-        rng, bass = self.rng, kind == "bass line"
+        rng = self.rng
+        bass = kind == "bass line" or (kind == "lone note" and rng.random() < 0.5)
         guitar = not bass and rng.random() < (0.5 if kind == "chords" else 0.25)
-        if rng.random() < 0.25:
+        if kind == "lone note":
+            lowest = rng.integers(28, 44) if bass else rng.integers(40, 80)
+            part = scores.strokes(rng, [lowest + step for step in rng.choice([0, 0, 3, 5, 7], 2)])
+        elif rng.random() < 0.25:
             part = self._excerpt(self.game[kind if bass else "other"])
         elif kind == "chords":
             part = scores.chords(rng, strummed=guitar)
@@ -108,7 +126,7 @@ class Studio:
     def _perform(self, part: Part, bass: bool, guitar: bool) -> np.ndarray:
         rng, lot = self.rng, self.rng.random()
         if lot < (0.27 if bass else 0.45) and (bass or guitar) and self.notes:
-            name = "bass" if bass else str(rng.choice(self.guitars))
+            name = str(rng.choice(self.basses if bass else self.guitars))
             voice = instruments.sampler(rng, self.notes, name)
         elif lot < (0.6 if guitar else 0.37 if bass else 0.03):
             voice = instruments.plucked(rng, bass=bass)

@@ -113,3 +113,10 @@ def ensemble(rng: Generator, players: int) -> Part:
                 late = abs(start + stroke / 8 + rng.normal(0, 0.015))
                 notes.append(Note(late, 0.25, player, int(velocity * 0.9**stroke)))
     return Part(sorted(notes), between(rng, 70, 170), -1)
+
+
+def strokes(rng: Generator, keys: list[int]) -> Part:
+    """Single notes, most of which have time to die away."""
+    onsets = np.cumsum(rng.choice([0.5, 1, 1, 2, 2, 3, 4], BEATS))
+    onsets = np.r_[0, onsets[onsets < BEATS - 1]]
+    return _perform(rng, onsets, [[int(key)] for key in rng.choice(keys, onsets.size)])

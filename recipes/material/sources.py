@@ -29,6 +29,7 @@ _ALWAYS_OUT = (
 _NEVER_OUT = (
     r"eif-|guitar-|bass-[a-g]b?\d|vocadito|speech|hungarian|sorohanro|muldjord|808-|D\d+S"
     r"|gogodze|franken|hand-|world-|acoustic-|archtop-|distorted-|orks-"
+    r"|stargate-|vcsl-|upright-|waivops-"
 )
 
 
