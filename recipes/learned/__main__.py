@@ -39,8 +39,7 @@ _TAUGHT = _LATER._replace(
     banks=("training", GUESSES),
 )
 TAUGHT = [
-    _TAUGHT._replace(name="taught", steps=1500, learning_rates=(1.6e-3, 1.6e-3), seed=8),
-    _TAUGHT._replace(name="taught-settling", steps=3200, learning_rates=(1.6e-3, 5e-5), seed=9),
+    _TAUGHT._replace(name="taught", steps=4700, learning_rates=(1.6e-3, 5e-5), seed=9, steady=1500)
 ]
 TAUGHT_ROUNDS = _TAUGHT._replace(
     name="taught-rounds", steps=600, learning_rates=(2e-3, 1e-4), seed=10, pairs=1
@@ -51,7 +50,7 @@ SMALL = Path(proxsep_hpss.__file__).parent / "specs/hpss-learned.npz"
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("recordings", type=Path, help="the folder of free recordings")
-    parser.add_argument("folder", type=Path, help="for the stems (4 GB) and the checkpoints")
+    parser.add_argument("folder", type=Path, help="for the stems (5 GB) and the checkpoints")
     parser.add_argument(
         "--from-nothing", action="store_true", help="train the small network, which is shipped"
     )

@@ -34,6 +34,7 @@ class Stage(NamedTuple):
     steps: int
     learning_rates: tuple[float, float]  # after the warm-up, and at the end
     seed: int
+    steady: int = 0  # the steps before the learning rate begins to fall
     solos: float = 0.0  # the share of single instruments without drums
     loss: objective.Loss = objective.Loss()
     varied: bool = False  # whether stereo, short clips and offsets are among the examples
@@ -51,7 +52,8 @@ def run_stage(stage: Stage, start: Network, folder: Path, mask: Network | None =
     place.mkdir(parents=True, exist_ok=True)
     save(place / "start.npz", start)
     rise = optax.linear_schedule(0, stage.learning_rates[0], _WARM_UP)
-    rest = optax.linear_schedule(*stage.learning_rates, max(1, stage.steps - _WARM_UP))
+    falling = max(1, stage.steps - _WARM_UP - stage.steady)
+    rest = optax.linear_schedule(*stage.learning_rates, falling, stage.steady)
     spec = proxsep.load_spec(ROUNDS if mask else MASK)
     taught, kept_out = (
         _maker(Mixer(Bank(folder / "material", *banks), SAMPLES), seed, stage, mask)

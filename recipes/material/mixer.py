@@ -25,8 +25,8 @@ _DRUMS = {"kit": 0.63, "drums": 0.27, "percussion": 0.1}
 _DRUMS_ALONE = [0.3, 0.2, 0.5]  # a hand drum that rings is the hardest to tell from a note
 _SONGS = {"song": (2, [-3, -2, 0]), "guess": (1, [0, 0])}  # channels, and levels in dB, drums first
 _REMIXES = 0.08
-_ALONE = {"lone drum": 0.04, "lone note": 0.03}  # shares of the examples, as are the next two
-_GUESSES, _BACKINGS = 0.08, 0.08  # see recipes/learned/teacher.py
+# Shares of the examples. The first two kinds come from recipes/learned/teacher.py.
+_OTHERS = {"guess": 0.08, "backing": 0.08, "lone drum": 0.04, "lone note": 0.03}
 
 
 class Mixer:
@@ -133,18 +133,17 @@ class Mixer:
     ) -> tuple[np.ndarray, np.ndarray]:
         """A draw or a remix. A tenth are music without drums, or drums alone.
 
-        A further share, `solos`, is one pitched instrument with no drums. With a teacher's guesses
-        in the bank, those are drawn too, and so are lone drums and notes.
+        A further share, `solos`, is one pitched instrument with no drums. Lone drums and notes, and
+        a teacher's guesses, are drawn too if the bank has them.
         """
-        if "guess" in self.bank.stems:
-            shares = {"guess": _GUESSES, "backing": _BACKINGS, **_ALONE}
-            kind = str(rng.choice([*shares, ""], p=[*shares.values(), 1 - sum(shares.values())]))
-            if kind == "guess" and channels == 1:
-                return self.remix(rng, channels, kind)
-            if kind in ("guess", "backing"):
-                return self.draw(rng, None, 0, channels, "backing")
-            if kind:
-                return self.alone(rng, kind, channels)
+        shares = {kind: share for kind, share in _OTHERS.items() if kind in self.bank.stems}
+        kind = str(rng.choice([*shares, ""], p=[*shares.values(), 1 - sum(shares.values())]))
+        if kind == "guess" and channels == 1:
+            return self.remix(rng, channels, kind)
+        if kind in ("guess", "backing"):
+            return self.draw(rng, None, 0, channels, "backing")
+        if kind:
+            return self.alone(rng, kind, channels)
         if "song" in self.bank.stems and rng.random() < _REMIXES:
             return self.remix(rng, channels)
         kinds = [(None, 0.08), ("harmonic", 0.08), ("percussive", 0.08), ("harmonic", 1.0)]
