@@ -37,6 +37,7 @@ _TAUGHT = _LATER._replace(
     loss=Loss(floor=2e-3, relative_floor=0.03, linear=8, entropy=1.5),
     pairs=2,
     banks=("training", GUESSES),
+    judged=False,
 )
 TAUGHT = [
     _TAUGHT._replace(name="taught", steps=4700, learning_rates=(1.6e-3, 5e-5), seed=9, steady=1500)

@@ -41,6 +41,7 @@ class Stage(NamedTuple):
     averaged: bool = False  # whether it ends on the moving average of the weights
     pairs: int = 1  # of the stereo examples in a step, if it is varied
     banks: tuple[str, ...] = ("training",)
+    judged: bool = True  # whether it validates on the way, where chance may favour an early step
 
 
 def run_stage(stage: Stage, start: Network, folder: Path, mask: Network | None = None) -> Network:
@@ -76,7 +77,7 @@ def run_stage(stage: Stage, start: Network, folder: Path, mask: Network | None =
         folder=place,
         validation=list(map(kept_out, range(VALIDATION_BATCHES))),
         steps=stage.steps,
-        every=min(500, stage.steps // 4),
+        every=min(500, stage.steps // 4) if stage.judged else stage.steps,
         loss=loss,
         hold=["stem_features", "ipc_stft"] if mask else [],
         optimizer=optimizer,
