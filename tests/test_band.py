@@ -70,6 +70,20 @@ def test_a_threshold_means_in_the_band_what_it_means_at_the_full_rate(prior, nor
     assert snr(whole, band) > 35
 
 
+@pytest.mark.parametrize("through", [[], ["cqt"], ["mdct"], [{"low_pass": {"cutoff": "400 Hz"}}]])
+@pytest.mark.parametrize(("prior", "weight"), [("half_squared_l2", 3), ("l2", 100)])
+def test_an_energy_needs_no_stft(through, prior, weight):
+    term = {"of": "x", "through": through, "prior": prior, "weight": weight}
+    spec = {"variables": QUARTER["variables"], "terms": QUARTER["terms"] | {"it": term}}
+    audio = tones(150, 250).sum(axis=0)
+    whole, band = (
+        proxsep.run(spec | {"solver": {"below": below}}, audio, RATE)["x"]
+        for below in (None, "900 Hz")
+    )
+    assert 0 < snr(audio, whole) < 25
+    assert snr(whole, band) > 35
+
+
 def test_a_sum_holds_at_all_frequencies(rng):
     audio = rng.standard_normal((2, 5001))
     result = proxsep.run("hpss-paper", audio, RATE, params={"solver.below": "900 Hz"})
@@ -103,6 +117,20 @@ def test_explain_names_the_band_or_says_that_there_is_none():
     assert "all of it is solved" in str(proxsep.explain(QUARTER, rate=3000))
 
 
+@pytest.mark.parametrize("keys", [{"stft__hop": 63}, {"solver__below": "2 kHz"}])
+def test_a_band_that_does_nothing_says_so(keys):
+    with pytest.warns(proxsep.ProxsepWarning, match="all of it is solved"):
+        proxsep.run(changed(**keys), bass(999), RATE)
+    with pytest.warns(proxsep.ProxsepWarning, match="all of it is solved"):
+        proxsep.Stream(changed(**keys), RATE, latency=0.3)
+
+
+def test_a_band_of_ones_own_is_not_dropped_in_silence():
+    assert changed(terms__fit__weight=2).solver.below == "900 Hz"
+    with pytest.warns(proxsep.ProxsepWarning, match=r"solver.below \(900 Hz\) is left out"):
+        assert changed(terms__it__prior="l1").solver.below is None
+
+
 @pytest.mark.parametrize(
     ("keys", "reason"),
     [
@@ -112,6 +140,10 @@ def test_explain_names_the_band_or_says_that_there_is_none():
         ),
         ({"terms__it__through": [{"resample": {"by": 2}}, "stft"]}, "it holds resample"),
         ({"terms__it__prior": {"linf_ball": {"radius": 1}}}, "would not hold for the whole signal"),
+        ({"terms__fit__prior": "l1"}, "the prior of fit gets no STFT"),
+        ({"terms__q": {"of": "x", "through": ["cqt"], "prior": "l1"}}, "of q gets no STFT"),
+        ({"terms__it__through": ["stft", "istft"], "terms__it__prior": "l1"}, "gets no STFT"),
+        ({"terms__fit__prior": {"half_squared_l2": {"weights": "input"}}}, "not a plain energy"),
         ({"variables__x__scaled": False}, "x is no signal like the input"),
     ],
 )

@@ -1,5 +1,6 @@
 """Solve a spec's problem, round by round."""
 
+import warnings
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
@@ -8,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from proxsep.errors import ProxsepWarning
 from proxsep.operators.phase import PhaseCorrectedSTFT
 from proxsep.plan.building.assemble import assemble
-from proxsep.plan.building.band import Band
+from proxsep.plan.building.band import Band, idle_band
 from proxsep.plan.building.caveats import unmet_constraints, unsettled, warn_of_priors
 from proxsep.plan.building.chains import Chain
 from proxsep.plan.building.scope import Scope
@@ -82,6 +84,8 @@ def solve_rounds(
     _check_outputs(scope)
     if not scope.blueprint.terms:
         return None
+    for message in idle_band(scope.blueprint, scope.setting.rate):
+        warnings.warn(message, ProxsepWarning, stacklevel=1)
     band = Band(scope)
     scope.tidy()
 

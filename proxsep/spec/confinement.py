@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from proxsep.errors import SpecError
 from proxsep.spec.blueprint import Blueprint
-from proxsep.spec.calls import Call
+from proxsep.spec.calls import Call, has_frames
 from proxsep.spec.dependencies import nodes
 
 
@@ -26,6 +26,8 @@ def check_band(draft: Blueprint) -> None:
             for first in (*part.through, *term.through)[:1]:
                 if not {"stft", "rate"} & set(first.component.needs):
                     reasons.append(f"{first.component.name} in {name} counts in samples")
+            if not (_is_spectrogram([*part.through, *term.through]) or _is_energy(term.prior)):
+                reasons.append(f"the prior of {name} gets no STFT, and is not a plain energy")
     for reason in reasons:
         raise needs_full_rate(draft, reason)
 
@@ -41,6 +43,21 @@ def unheld(constraint: object) -> str:
 def _is_shaped(draft: Blueprint, name: str) -> bool:
     is_framed = name in draft.frames or name in draft.unknowns.inverses
     return is_framed or bool(draft.spec.variables[name].shape) or name in draft.unknowns.unscaled
+
+
+def _is_spectrogram(chain: list[Call]) -> bool:
+    """Only an STFT has the same coefficients at the lower rate."""
+    transforms = [call.component for call in chain if has_frames(call)]
+    is_undone = any(each.details.inverts for each in transforms)
+    return any("stft" in each.needs for each in transforms) and not is_undone
+
+
+def _is_energy(prior: Call | None) -> bool:
+    """Any other prior depends on how many entries share the energy. None stands for an equation."""
+    if prior is None:
+        return True
+    is_uniform = all(isinstance(value, int | float) for value in prior.given.values())
+    return prior.component.name in ("half_squared_l2", "l2") and is_uniform
 
 
 def _fixes_rate(call: Call) -> bool:

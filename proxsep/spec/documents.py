@@ -100,7 +100,7 @@ def extend(child: Document, folder: Path = Path(), chain: tuple[Path, ...] = ())
             lambda keys, places: extend(Document(keys, places), folder, chain),
         )
     merged = merged_over(parent.data, data, child.places)
-    merged = without_stale_band(merged, parent.data, data.get("solver"))
+    merged = without_stale_band(merged, parent, data.get("solver"))
     kept = {k: line for k, line in parent.places.lines.items() if not replaces(data, k)}
     unwritten = {} if child.places.lines else {path: "" for path, _ in leaves(data) if path}
     places = Places(kept | unwritten | child.places.lines)

@@ -15,6 +15,7 @@ from proxsep.base import units
 from proxsep.base.namespace import Tensor, pad
 from proxsep.operators.resampling import PASSBAND, Resampling
 from proxsep.plan.building.scope import Scope
+from proxsep.spec.band_inheritance import is_users_band
 from proxsep.spec.blueprint import Blueprint
 from proxsep.spec.calls import Call, uses_stft
 from proxsep.spec.confinement import handed_down
@@ -22,6 +23,7 @@ from proxsep.spec.confinement import handed_down
 AnyScope = TypeVar("AnyScope", bound=Scope)
 
 _SHORTEST = 16  # samples of a window at the lower rate
+NO_ROOM = "this rate and these windows leave no room for a lower rate, so all of it is solved"
 
 
 def divisor_of(draft: Blueprint, rate: float) -> int:
@@ -32,6 +34,13 @@ def divisor_of(draft: Blueprint, rate: float) -> int:
     common = math.gcd(*(each[key] for each in framings for key in ("length", "hop")))
     most = min([PASSBAND * rate / units.hertz(below), *(f["length"] / _SHORTEST for f in framings)])
     return math.gcd(common, 2 ** max(0, math.floor(math.log2(most))))
+
+
+def idle_band(draft: Blueprint, rate: float) -> list[str]:
+    """What to tell a user whose band does nothing."""
+    if draft.spec.solver.below is None or divisor_of(draft, rate) > 1:
+        return []
+    return [f"solver.below: {NO_ROOM}."] if is_users_band(draft.places) else []
 
 
 class Band(Generic[AnyScope]):

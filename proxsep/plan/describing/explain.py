@@ -14,7 +14,7 @@ from proxsep.operators import STFT
 from proxsep.operators.base import as_shape
 from proxsep.operators.resampling import PASSBAND
 from proxsep.operators.transform import Transform
-from proxsep.plan.building.band import Band, divisor_of
+from proxsep.plan.building.band import NO_ROOM, Band, divisor_of
 from proxsep.plan.building.caveats import chunking_effects, doubts, non_local_priors
 from proxsep.plan.building.latency import in_milliseconds, needs_of
 from proxsep.plan.building.scope import Scope
@@ -154,7 +154,7 @@ def _band(draft: Blueprint, rate: float) -> Iterator[str]:
     if draft.spec.solver.below is None:
         return
     if (divisor := divisor_of(draft, rate)) == 1:
-        yield "this rate and these windows leave no room for a lower rate, so all of it is solved"
+        yield NO_ROOM
         return
     lower = rate / divisor
     yield f"the rounds and their estimates run at 1/{divisor} of the sample rate"

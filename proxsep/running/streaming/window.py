@@ -14,7 +14,7 @@ import numpy as np
 
 from proxsep.audio.chunks import Signals, crossfade
 from proxsep.errors import ProxsepWarning, UsageError
-from proxsep.plan.building.band import Band
+from proxsep.plan.building.band import Band, idle_band
 from proxsep.plan.building.caveats import doubts, undeclared_operators
 from proxsep.plan.building.latency import Needs, in_milliseconds, needs_of
 from proxsep.plan.building.scope import Scope, Setting
@@ -59,6 +59,7 @@ class Method:
         self.constants = {} if scope.timeline.has_other_rates else _curves(scope)
         """Estimates that are the same in every window."""
         said = doubts(self.blueprint, plan.assembly) if plan else []
+        said += idle_band(self.blueprint, scope.setting.rate)
         for message in said + undeclared_operators(scope):
             warnings.warn(message, ProxsepWarning, stacklevel=1)
 
