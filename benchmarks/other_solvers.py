@@ -32,10 +32,8 @@ def _timed(work: Callable[[], object]) -> float:
 
 
 def ours(case: Case, problem: Any, goal: float) -> float:
-    def is_near(now: Any) -> bool:
-        return objective(problem, now.variables, problem.gain) <= goal
-
-    count = case.run(is_near, iterations=10 * _MOST, gap=None).iterations
+    at = case.objective_of(problem)
+    count = case.run(lambda now: at(now) <= goal, iterations=10 * _MOST, gap=None).iterations
     return min(_timed(lambda: case.run(iterations=count, gap=None)) for _ in range(3))
 
 

@@ -1,7 +1,7 @@
 """What the solver is measured on: the gallery, the paper's, and ill-conditioned ones."""
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 import proxsep
 from benchmarks.ill_conditioned import FOLDER, ILL_CONDITIONED
 from benchmarks.scenes import GALLERY, SCENES, Scene, stems_of
+from proxsep.spec.spec import blueprint
 
 NEAR = 1e-3
 AUTOMATIC = {f"solver.{key}": None for key in ("primal_step", "dual_step", "relaxation")}
@@ -31,13 +32,16 @@ class Case(NamedTuple):
     def problem(self) -> Any:
         return proxsep.assemble(self.spec, self.audio.astype(float), self.rate, data=self.data)
 
+    def objective_of(self, problem: Any) -> Callable[[Any], float]:
+        """For a callback, which gets sounds at the level of the file, and filters as they are."""
+        unscaled = blueprint(proxsep.load_spec(self.spec)).unknowns.unscaled
+        gains = {name: 1.0 if name in unscaled else problem.gain for name in problem.start}
+        return lambda now: objective(problem, {n: gains[n] * x for n, x in now.variables.items()})
 
-def objective(problem: Any, variables: dict[str, np.ndarray], gain: float = 1.0) -> float:
+
+def objective(problem: Any, variables: dict[str, np.ndarray]) -> float:
     """A set counts as met within the rounding of single precision."""
-    x = {
-        name: gain * array.ravel().astype(problem.start[name].dtype)
-        for name, array in variables.items()
-    }
+    x = {name: array.ravel().astype(problem.start[name].dtype) for name, array in variables.items()}
     return sum(term.value(x, slack=1e-5) for term in problem.terms.values())
 
 

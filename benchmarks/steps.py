@@ -21,11 +21,11 @@ _NEIGHBOURS = 5  # of the step that is best after 100 iterations, which try the 
 
 def path(case: Case, problem: Any, counts: set[int], step: float | None) -> dict[int, float]:
     """The objective after some numbers of iterations."""
-    found = {}
+    found, at = {}, case.objective_of(problem)
 
     def note(now: Any) -> None:
         if now.iteration in counts:
-            found[now.iteration] = objective(problem, now.variables, problem.gain)
+            found[now.iteration] = at(now)
 
     case.run(note, iterations=max(counts), primal_step=step, gap=None)
     return found
