@@ -185,6 +185,20 @@ def test_one_source_alone_stays_in_its_stem(piece):
     assert share(piece["percussive"] - drums(piece["percussive"]), piece["percussive"]) < 0.05
 
 
+@pytest.mark.parametrize("hertz", [70, 92, 130])
+def test_a_low_drum_that_rings_is_told_from_a_bass_note(rng, hertz):
+    """Both die away alike. The skin's overtones are inharmonic, and a hand is heard on it."""
+    t = np.arange(3 * RATE) % (3 * RATE // 2) / RATE
+
+    def struck(ratios):
+        return sum(np.sin(2 * np.pi * hertz * r * t) * np.exp(-5 * r * t) / r**2 for r in ratios)
+
+    hand = scipy.signal.lfilter([0.05], [1, -0.95], rng.standard_normal(t.size)) * np.exp(-30 * t)
+    skin, string = struck([1, 1.59, 2.14, 2.3, 2.65, 2.92]) + hand, struck(range(1, 7))
+    assert share(drums(skin), skin) > 0.8
+    assert share(drums(string), string) < 0.05
+
+
 @pytest.mark.parametrize(
     ("params", "message"),
     [
