@@ -177,7 +177,9 @@ def main() -> None:
     methods = {
         "hpss": proxsep.load_spec("hpss"),
         "hpss-learned": learned,
-        "with hpss-learned.npz": learned.with_params(network="hpss-learned.npz"),
+        "with hpss-learned.npz": learned.with_params(
+            {"network": "hpss-learned.npz", "solver.below": None}  # It was trained without a band.
+        ),
         "its start, without the rounds": learned.with_params({"solver.iterations": 0}),
     }
     if options.songs:
