@@ -1,8 +1,8 @@
 """Train hpss-learned: python -m recipes.learned RECORDINGS FOLDER.
 
 A small network learns first, which gives hpss-learned.npz. It then grows and learns on. The result
-splits real mixes, and learns from those too, which gives hpss-learned-2.npz. Both go to FOLDER.
-After an interruption, the same command goes on.
+splits real mixes, and two copies of it learn from those too. Their mean is hpss-learned-2.npz. Both
+files go to FOLDER. After an interruption, the same command goes on.
 """
 
 import argparse
@@ -39,8 +39,9 @@ _TAUGHT = _LATER._replace(
     banks=("training", GUESSES),
     judged=False,
 )
-TAUGHT = [
-    _TAUGHT._replace(name="taught", steps=4700, learning_rates=(1.6e-3, 5e-5), seed=9, steady=1500)
+TAUGHT = [  # Both start from the teacher. Their mean separates better than either.
+    _TAUGHT._replace(name="taught", steps=4700, learning_rates=(1.6e-3, 5e-5), seed=9, steady=1500),
+    _TAUGHT._replace(name="nudged", steps=1300, learning_rates=(5e-4, 2e-5), seed=11),
 ]
 TAUGHT_ROUNDS = _TAUGHT._replace(
     name="taught-rounds", steps=600, learning_rates=(2e-3, 1e-4), seed=10, pairs=1
@@ -68,7 +69,9 @@ def main() -> None:
     _train(GROWN, grown(mask, np.random.default_rng(2)), LAST_ROUNDS, costs, teacher)
     write_guesses(options.recordings / "mixes", teacher, folder / "material")
     mask, costs = _parts(teacher)
-    _train(TAUGHT, mask, TAUGHT_ROUNDS, costs, folder / "hpss-learned-2.npz")
+    pupils = [run_stage(stage, mask, folder) for stage in TAUGHT]
+    mask = {name: np.mean([pupil[name] for pupil in pupils], axis=0) for name in mask}
+    _train([], mask, TAUGHT_ROUNDS, costs, folder / "hpss-learned-2.npz")
 
 
 def _parts(file: Path) -> tuple[Network, Network]:

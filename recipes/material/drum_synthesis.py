@@ -2,10 +2,12 @@
 
 import numpy as np
 from numpy.random import Generator
+from scipy.special import jn_zeros
 
 from recipes.material.effects import RATE, between, equalized, filtered, noise, saturated, times
 
 _MEMBRANE_MODES = np.array([1, 1.59, 2.14, 2.3, 2.65, 2.92, 3.16, 3.5, 3.6, 4.06, 4.6, 5.1])
+_IDEAL_MODES = np.sort(np.ravel([jn_zeros(order, 12) for order in range(32)])) / jn_zeros(0, 1)
 
 
 def _phase(hertz: np.ndarray) -> np.ndarray:
@@ -47,18 +49,24 @@ def membrane(rng: Generator, low: float, high: float, decay: float) -> np.ndarra
 
 
 def frame_drum(rng: Generator) -> np.ndarray:
-    """A wide skin under a soft hand. Its lowest mode rings on, and strings may buzz against it."""
+    """A wide skin under a soft hand. Its lowest mode rings on, and strings may buzz against it.
+
+    With no shell to damp it, up to 160 modes of an ideal circular membrane are heard.
+    """
     decay, pitch = between(rng, 0.1, 0.45), between(rng, 55, 220)
-    t, ringing = times(6 * decay), rng.uniform(-0.3, 0.8)
+    t, ringing = times(6 * decay), rng.uniform(-0.1, 0.8)
     phase = _phase(pitch * (1 + between(rng, 0.005, 0.15) * np.exp(-t / between(rng, 0.03, 0.3))))
     out, overtones = np.sin(phase) * np.exp(-t / decay), between(rng, 0.04, 0.7)
-    for ratio in (_MEMBRANE_MODES[1:] * rng.uniform(0.95, 1.15, 11)).tolist():
-        size = overtones * between(rng, 0.3, 2) / ratio
-        out += size * np.sin(phase * ratio) * np.exp(-t * ratio**ringing / decay)
-    out *= 1 - np.exp(-t / between(rng, 5e-4, 0.008))
+    ratios, tilt = _IDEAL_MODES[1 : round(between(rng, 20, 160))], rng.uniform(0.5, 1.6)
+    ratios = ratios ** rng.uniform(1, 1.2) * rng.uniform(0.95, 1.1, ratios.size)  # air loads it
+    for ratio, taper in zip(ratios.tolist(), np.linspace(1, 0, ratios.size).tolist(), strict=True):
+        size = overtones * taper * rng.uniform(-2, 2) / ratio**tilt
+        lasting = decay * between(rng, 0.6, 2) / ratio**ringing
+        out += size * np.sin(phase * ratio) * np.exp(-np.minimum(t / lasting, 30))
+    out *= (1 - np.exp(-t / between(rng, 5e-4, 0.008))) * (1 - (t / t[-1]) ** 6)
     hand = _burst(rng, t, pitch, between(rng, 300, 4000), between(rng, 0.005, 0.04))
     buzz = _burst(rng, t, 200, between(rng, 500, 4000), decay * between(rng, 0.2, 1))
-    return out + between(rng, 0.03, 0.6) * hand + between(rng, 0.003, 0.2) * buzz
+    return out + between(rng, 0.015, 0.6) * hand + between(rng, 0.001, 0.2) * buzz
 
 
 def snare(rng: Generator) -> np.ndarray:
