@@ -1,4 +1,4 @@
-"""Pitched instruments besides the soundfonts: a sampler, a plucked string and a synthesiser."""
+"""Pitched instruments besides the soundfonts: a sampler, two strings and a synthesiser."""
 
 import re
 from collections.abc import Callable
@@ -77,6 +77,24 @@ def plucked(rng: Generator, *, bass: bool) -> Voice:
         out = _string(pluck, period, np.exp(-period / (seconds * RATE)), dull, samples)
         out[: t.size] += (scrape[at : at + t.size] * dying + knock)[:samples]
         return out
+
+    return voice
+
+
+def muted(rng: Generator) -> Voice:
+    """A string under the palm. It dies away like a frame drum, but its overtones are harmonic."""
+    decay, ringing = between(rng, 0.1, 0.6), rng.uniform(0, 1.2)
+    numbers = np.arange(1, round(between(rng, 4, 24)))
+    sizes = rng.uniform(0.4, 1.4, numbers.size) / numbers ** rng.uniform(0.8, 2.6)
+    attack = between(rng, 1e-4, 0.008)
+
+    def voice(key: int, samples: int) -> np.ndarray:
+        t, pitch = np.arange(samples, dtype=np.float32) / RATE, _hertz(key)
+        out = np.zeros(samples, np.float32)
+        for number, size in zip(numbers.tolist(), sizes.tolist(), strict=True):
+            fading = np.exp(-np.minimum(t * number**ringing / decay, 30))
+            out += size * np.sin(2 * np.pi * pitch * number * t) * fading
+        return out * (1 - np.exp(-t / attack))
 
     return voice
 

@@ -26,7 +26,7 @@ _DRUMS_ALONE = [0.3, 0.2, 0.5]  # a hand drum that rings is the hardest to tell 
 _SONGS = {"song": (2, [-3, -2, 0]), "guess": (1, [0, 0])}  # channels, and levels in dB, drums first
 _REMIXES = 0.08
 # Shares of the examples. The first two kinds come from recipes/learned/teacher.py.
-_OTHERS = {"guess": 0.08, "backing": 0.08, "lone drum": 0.08, "lone note": 0.05}
+_OTHERS = {"guess": 0.08, "backing": 0.08, "lone drum": 0.08, "lone note": 0.07}
 
 
 class Mixer:

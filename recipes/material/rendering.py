@@ -21,7 +21,7 @@ COUNTS = {
     "chords": 1200,
     "melody": 400,
     "lone drum": 400,
-    "lone note": 300,
+    "lone note": 400,
 }
 _KINDS = {"beats": "drums", "riffs": "other"}  # of the folders that are not named after theirs
 
@@ -110,7 +110,10 @@ class Studio:
             part = scores.chords(rng, strummed=guitar)
         else:
             part = scores.bass_line(rng) if bass else scores.melody(rng)
-        audio = self._perform(part, bass, guitar)
+        if kind == "lone note" and rng.random() < 0.3:
+            audio = instruments.play(rng, part, instruments.muted(rng), SAMPLES)
+        else:
+            audio = self._perform(part, bass, guitar)
         if guitar and rng.random() < 0.4:
             audio = effects.amplified(rng, audio)
         elif rng.random() < 0.25:
