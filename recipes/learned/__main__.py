@@ -1,8 +1,9 @@
 """Train hpss-learned: python -m recipes.learned RECORDINGS FOLDER.
 
 A small network learns first, which gives hpss-learned.npz. It then grows and learns on. The result
-splits real mixes, and two copies of it learn from those too. Their mean is hpss-learned-2.npz. Both
-files go to FOLDER. After an interruption, the same command goes on.
+splits real mixes, and two copies of it learn from those too. Their mean then practises on lone
+drums and notes, which gives hpss-learned-2.npz. Both files go to FOLDER. After an interruption, the
+same command goes on.
 """
 
 import argparse
@@ -43,6 +44,9 @@ TAUGHT = [  # Both start from the teacher. Their mean separates better than eith
     _TAUGHT._replace(name="taught", steps=4700, learning_rates=(1.6e-3, 5e-5), seed=9, steady=1500),
     _TAUGHT._replace(name="nudged", steps=1300, learning_rates=(5e-4, 2e-5), seed=11),
 ]
+LONE = _TAUGHT._replace(
+    name="lone", steps=1500, learning_rates=(5e-4, 2e-5), seed=12, lone=3, halfway=True
+)
 TAUGHT_ROUNDS = _TAUGHT._replace(
     name="taught-rounds", steps=600, learning_rates=(2e-3, 1e-4), seed=10, pairs=1
 )
@@ -71,7 +75,7 @@ def main() -> None:
     mask, costs = _parts(teacher)
     pupils = [run_stage(stage, mask, folder) for stage in TAUGHT]
     mask = {name: np.mean([pupil[name] for pupil in pupils], axis=0) for name in mask}
-    _train([], mask, TAUGHT_ROUNDS, costs, folder / "hpss-learned-2.npz")
+    _train([LONE], mask, TAUGHT_ROUNDS, costs, folder / "hpss-learned-2.npz")
 
 
 def _parts(file: Path) -> tuple[Network, Network]:

@@ -36,9 +36,11 @@ class Stage(NamedTuple):
     seed: int
     steady: int = 0  # the steps before the learning rate begins to fall
     solos: float = 0.0  # the share of single instruments without drums
+    lone: float = 1.0  # multiplies the share of lone drums and notes
     loss: objective.Loss = objective.Loss()
     varied: bool = False  # whether stereo, short clips and offsets are among the examples
     averaged: bool = False  # whether it ends on the moving average of the weights
+    halfway: bool = False  # whether its result is then averaged with its start
     pairs: int = 1  # of the stereo examples in a step, if it is varied
     banks: tuple[str, ...] = ("training",)
     judged: bool = True  # whether it validates on the way, where chance may favour an early step
@@ -57,7 +59,7 @@ def run_stage(stage: Stage, start: Network, folder: Path, mask: Network | None =
     rest = optax.linear_schedule(*stage.learning_rates, falling, stage.steady)
     spec = proxsep.load_spec(ROUNDS if mask else MASK)
     taught, kept_out = (
-        _maker(Mixer(Bank(folder / "material", *banks), SAMPLES), seed, stage, mask)
+        _maker(Mixer(Bank(folder / "material", *banks), SAMPLES, stage.lone), seed, stage, mask)
         for banks, seed in ((stage.banks, stage.seed), (["validation"], 0))
     )
     optimizer = objective.optimizer(optax.join_schedules([rise, rest], [_WARM_UP]))
@@ -84,7 +86,8 @@ def run_stage(stage: Stage, start: Network, folder: Path, mask: Network | None =
         about={"stage": repr(stage._replace(steps=0))},
         progress=lambda line: print(f"{stage.name}: {line}", flush=True),
     )
-    return dict(np.load(place / "network.npz"))
+    end = dict(np.load(place / "network.npz"))
+    return {name: (start[name] + end[name]) / 2 for name in end} if stage.halfway else end
 
 
 def save(path: Path, network: Network, dtype: type = np.float32) -> None:

@@ -25,8 +25,9 @@ _DRUMS = {"kit": 0.63, "drums": 0.27, "percussion": 0.1}
 _DRUMS_ALONE = [0.3, 0.2, 0.5]  # a hand drum that rings is the hardest to tell from a note
 _SONGS = {"song": (2, [-3, -2, 0]), "guess": (1, [0, 0])}  # channels, and levels in dB, drums first
 _REMIXES = 0.08
-# Shares of the examples. The first two kinds come from recipes/learned/teacher.py.
-_OTHERS = {"guess": 0.08, "backing": 0.08, "lone drum": 0.08, "lone note": 0.07}
+# Shares of the examples. `_OTHERS` come from recipes/learned/teacher.py.
+_OTHERS = {"guess": 0.08, "backing": 0.08}
+_LONE = {"lone drum": 0.08, "lone note": 0.07}
 
 
 class Mixer:
@@ -34,10 +35,13 @@ class Mixer:
 
     The stems are darker than a real band. So the music gets up to 20 dB more treble, and its
     chords are often overdriven; a separator would otherwise learn that all treble is drums.
+    `lone` multiplies the usual share of lone drums and notes.
     """
 
-    def __init__(self, bank: Bank, samples: int) -> None:
+    def __init__(self, bank: Bank, samples: int, lone: float = 1) -> None:
         self.bank, self.samples = bank, samples
+        shares = _OTHERS | {kind: lone * share for kind, share in _LONE.items()}
+        self.shares = {kind: share for kind, share in shares.items() if kind in bank.stems}
         self.size = scipy.fft.next_fast_len(samples + _LEAD_IN, real=True)
         rng = np.random.default_rng(0)
         self.dry, self.wet = (
@@ -136,7 +140,7 @@ class Mixer:
         A further share, `solos`, is one pitched instrument with no drums. Lone drums and notes, and
         a teacher's guesses, are drawn too if the bank has them.
         """
-        shares = {kind: share for kind, share in _OTHERS.items() if kind in self.bank.stems}
+        shares = self.shares
         kind = str(rng.choice([*shares, ""], p=[*shares.values(), 1 - sum(shares.values())]))
         if kind == "guess" and channels == 1:
             return self.remix(rng, channels, kind)
