@@ -274,7 +274,7 @@ def test_real_songs(songs):
         split = proxsep_hpss.hpss(truth.sum(axis=0), rate, spec="hpss-learned")
         scores.append([bss_eval(truth, split).sdr.mean(), mid_range(truth[1], split[1], rate)])
     sdr, middle = np.mean(scores, axis=0)
-    assert sdr > 9.7 and middle > 2.25
+    assert sdr > 9.85 and middle > 2.45
 
 
 def test_real_songs_split_as_well_at_48_khz(songs):
