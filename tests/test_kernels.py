@@ -1,7 +1,10 @@
 """The compiled loops against NumPy and SciPy. test_plans.py covers the fused updates."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
+import threadpoolctl
 import scipy.ndimage
 
 from proxsep import UsageError
@@ -83,6 +86,30 @@ def test_sliding_median_reflects_as_scipy_does(rng):
     values = rng.standard_normal((40, 90)).T
     wanted = scipy.ndimage.median_filter(values, (17, 1), mode="reflect")
     np.testing.assert_array_equal(sliding_median(values, 17, axis=-2), wanted)
+
+
+def test_blas_has_one_thread_within_blocks_and_gets_its_own_back(rng):
+    def blas_threads():
+        return {
+            x["num_threads"] for x in threadpoolctl.threadpool_info() if x["user_api"] == "blas"
+        }
+
+    seen, array = [], rng.standard_normal((900, 300))
+
+    def doubled(block):
+        if len(block) > 1:
+            seen.append(blas_threads())
+        return blockwise(lambda x: 2 * x, np.tile(block, 3))[:, :300]
+
+    with threadpoolctl.threadpool_limits(2, "blas"), ThreadPoolExecutor(3) as callers:
+        before = blas_threads()
+        np.testing.assert_array_equal(blockwise(doubled, array), 2 * array)
+        assert seen == [{1}] * 5
+        for found in callers.map(lambda _: blockwise(doubled, array), range(6)):
+            np.testing.assert_array_equal(found, 2 * array)
+        with pytest.raises(ZeroDivisionError):
+            blockwise(lambda x: x * (1 // (len(x) == 1)), array)
+        assert blas_threads() == before
 
 
 def test_blockwise_is_the_function_on_the_whole(rng):

@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
+import scipy.ndimage
 
 import proxsep
 from proxsep.estimators.envelopes import contrast, envelope
 from proxsep.estimators.shaping import frequency_curve, product
 from proxsep.estimators.wiener import wiener
 from proxsep.operators import STFT
-from proxsep.operators.phase import ipc_stft
+from proxsep.operators.phase import ipc_stft, measured_advance
 
 RATE = 8000
 
@@ -112,3 +113,57 @@ def test_the_measured_advance_bounds_the_change_of_amplitude_and_is_exact_for_it
     np.testing.assert_allclose(excess(own), 0, atol=1e-10)
     assert excess(other).min() > -1e-10
     assert excess(other).mean() > 0.1
+
+
+@pytest.mark.parametrize("frames", [1, 7])
+@pytest.mark.parametrize("level", [1e-12, 1, 1e12])
+def test_the_compiled_advance_is_the_direction_of_the_summed_turns(rng, frames, level):
+    """Long enough for several blocks, with a silence, in which the direction is 1."""
+    signal = level * rng.standard_normal((2, 60000)) * (np.abs(np.arange(60000) - 9000) > 2000)
+    single = signal.astype(np.float32)
+    spectra = stft_for(signal).apply(single.astype(float))
+    turns = scipy.ndimage.convolve1d(
+        spectra[:, 1:] * spectra[:, :-1].conj(), np.ones(frames), axis=1, mode="constant"
+    )
+    found = measured_advance(STFT(signal.shape, length=256, dtype=np.float32), single, frames)
+    assert found.dtype == np.complex64
+    assert (found[:, -1] == 1).all() and (found[:, :-1][turns == 0] == 1).all()
+    sure = np.abs(turns) > 1e-2 * level**2
+    np.testing.assert_allclose(found[:, :-1][sure], np.exp(1j * np.angle(turns[sure])), atol=1e-3)
+
+
+@pytest.mark.parametrize("level", [1e-6, 1, 1e6])
+def test_an_envelope_in_single_precision_is_the_power_that_numpy_gives(rng, level):
+    signal = (level * rng.standard_normal((2, 60000))).astype(np.float32)
+    stft = STFT(signal.shape, length=256, rate=RATE, dtype=np.float32)
+    energy = (np.abs(stft.apply(signal)).astype(float) ** 2).mean(axis=0)
+    found = envelope(stft, of=signal, power=-1.4, channels="mean")
+    np.testing.assert_allclose(found[0], (energy + 1e-7) ** -0.7, rtol=1e-5)
+
+
+def test_a_fused_product_is_the_product_of_its_factors(rng):
+    factors = [
+        {"envelope": {"of": "input", "power": -1.5}},
+        {"envelope": {"of": "input", "past": "30 ms", "power": 0.7, "channels": "mean"}},
+        {"envelope": {"of": "input", "bands": True, "future": "50 ms", "power": 2}},
+        {"envelope": {"of": "input", "bands": True, "power": -1}},
+        {"envelope": {"of": "input", "weights": 3}},
+        {"contrast": {"of": "input", "past": "20 ms"}},
+        {"contrast": {"of": "input", "future": "20 ms"}},
+        {"frequency_curve": {"decibels": [["100 Hz", -9], ["2 kHz", 3]]}},
+        {"magnitude": {"of": "input"}},
+    ]
+    spec = {
+        "stft": {"length": 256},
+        "estimates": {f"f{i}": factor for i, factor in enumerate(factors)}
+        | {"all": {"product": {"of": factors, "decibels": 20}}},
+        "outputs": {"x": {"wiener": {"of": "input", "keep": "input", "weights": "all"}}},
+    }
+    audio = rng.standard_normal((2, 60000))
+    kept = proxsep.run(spec, audio, RATE, keep=list(spec["estimates"])).kept
+    fused, expected = kept.pop("all").values, 10.0
+    for factor in kept.values():
+        expected = expected * factor.values
+    np.testing.assert_allclose(fused, expected, rtol=1e-4)
+    assert "fuse_product" in str(proxsep.explain(spec, rate=RATE))
+    assert "fuse_product" not in str(proxsep.explain("hpss-paper", rate=RATE))

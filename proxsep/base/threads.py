@@ -2,6 +2,7 @@
 
 import contextvars
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -20,6 +21,8 @@ Answer = TypeVar("Answer")
 
 _BLOCK_SIZE = 65536
 _limit: contextvars.ContextVar[int | None] = contextvars.ContextVar("threads", default=None)
+_in_block = contextvars.ContextVar("in_block", default=False)
+_limiting = threading.Lock()
 
 
 def thread_count() -> int:
@@ -59,6 +62,27 @@ def use_threads(count: int | None) -> Iterator[None]:
 def _pool(process: int) -> ThreadPoolExecutor:
     """Keyed by process, because a forked child inherits the pool but none of its threads."""
     return ThreadPoolExecutor(max_workers=os.cpu_count(), thread_name_prefix="proxsep")
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def _serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread, since its own would only compete with ours.
+
+    The limit is the whole process's, so of several callers only the first sets and restores it.
+    """
+    if not _limiting.acquire(blocking=False):
+        yield
+        return
+    try:
+        with _blas().limit(limits=1):
+            yield
+    finally:
+        _limiting.release()
 
 
 def parallel(work: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
@@ -118,7 +142,7 @@ def in_frame_blocks(
     function: Callable[..., np.ndarray], arrays: Sequence[np.ndarray], reach: int
 ) -> np.ndarray:
     """As `blockwise`, for a function that looks `reach` frames to either side."""
-    if is_traced(*arrays):
+    if is_traced(*arrays) or _in_block.get():
         return function(*arrays)
     frames = arrays[0].shape[-2]
     step = max(1, 8 * reach, _BLOCK_SIZE * frames // arrays[0].size)
@@ -132,5 +156,10 @@ def in_frame_blocks(
         block = function(*(x[..., first - early : first + step + reach, :] for x in arrays))
         out[..., first : first + step, :] = block[..., early : early + step, :]
 
-    parallel(fill, range(0, frames, step))
+    token = _in_block.set(True)
+    try:
+        with _serial_blas():
+            parallel(fill, range(0, frames, step))
+    finally:
+        _in_block.reset(token)
     return out

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from proxsep.base.namespace import is_traced, namespace
+from proxsep.base.namespace import is_traced
 from proxsep.base.threads import parallel
 from proxsep.kernels import bands
 from proxsep.kernels.compiling import can_compile, falling_back
@@ -33,17 +33,12 @@ class Bands:
         return out
 
     @falling_back
-    def exponential(self, logarithm: np.ndarray) -> np.ndarray:
+    def spread(self, values: np.ndarray) -> np.ndarray:
         """From (frames, bands) to bins, each of which lies between two bands."""
-        if is_traced(logarithm) or not can_compile():
-            return namespace(logarithm).exp(logarithm @ self.triangles)
-        out = np.empty((len(logarithm), self.triangles.shape[1]), logarithm.dtype)
-
-        def fill(block: slice) -> None:
-            bands.spread(logarithm[block], self.triangles, self.runs, out[block])
-            np.exp(out[block], out=out[block])
-
-        parallel(fill, self._blocks(out))
+        if is_traced(values) or not can_compile():
+            return values @ self.triangles
+        out = np.empty((len(values), self.triangles.shape[1]), values.dtype)
+        bands.spread(np.require(values, requirements=["C", "W"]), self.triangles, self.runs, out)
         return out
 
     def _blocks(self, frames: np.ndarray) -> list[slice]:

@@ -7,8 +7,9 @@ import numpy as np
 import scipy.signal
 
 from proxsep.base.namespace import Overridable, Tensor, is_traced, is_zero, namespace
-from proxsep.base.threads import blockwise, parallel
+from proxsep.base.threads import parallel
 from proxsep.estimators.bands import third_octaves
+from proxsep.estimators.products import FLOOR, Power, multiplied
 from proxsep.kernels.compiling import can_compile, falling_back
 from proxsep.kernels.fading import fade
 from proxsep.operators import STFT
@@ -16,7 +17,6 @@ from proxsep.operators.base import check_fits, in_precision_of
 from proxsep.registry import register
 from proxsep.registry.arguments import Seconds, Signal, Weights
 
-_FLOOR = 1e-7  # added to every power: 70 dB below the solver's level, and far above rounding
 _CONTRAST_BANDS = 14  # up to 5 kHz, so that the sample rate does not matter
 _FEW_FRAMES = 200  # up to which the weights of a mean cost as much as the mean, and are kept
 _STRIP = 1024  # bins that one thread smooths at a time
@@ -41,23 +41,21 @@ def envelope(
     it over about a third of an octave. The result is positive, shaped (1, frames, bins), and
     multiplied by any `weights`.
     """
-    xp = namespace(of, past, future, power)
-    share = 1 / len(of) if channels == "mean" else 1.0
-    if bands:
-        means = _smooth(stft, _band_energy(stft, of), past, future)
-        layout = third_octaves(stft.length, stft.rate, means.dtype)
-        found = layout.exponential(power / 2 * xp.log(share * means + _FLOOR))
-    else:
-
-        def raised(block: np.ndarray) -> np.ndarray:
-            return xp.exp(xp.log(share * block + _FLOOR) * (power / 2))
-
-        found = blockwise(raised, _smooth(stft, stft._shared_energy(of), past, future))
-    found = found[None]
+    found = multiplied([unraised(stft, of, past, future, bands, power, channels)])
     if weights is None:
         return found
     check_fits("weights", weights, stft.dimsd)
     return found * in_precision_of(found, weights)
+
+
+def unraised(
+    stft: STFT, of: np.ndarray, past: float, future: float, bands: bool, power: float, channels: str
+) -> Power:
+    """An `envelope`, as a factor for `multiplied`."""
+    energy = _band_energy(stft, of) if bands else stft._shared_energy(of)
+    layout = third_octaves(stft.length, stft.rate, energy.dtype) if bands else None
+    share = 1 / len(of) if channels == "mean" else 1.0
+    return Power(_smooth(stft, energy, past, future), share, power / 2, layout)
 
 
 @register("estimator")
@@ -71,7 +69,7 @@ def contrast(
     and with `past` alone it is an onset strength. The result is shaped (1, frames, 1).
     """
     energy = _band_energy(stft, of)[:, :_CONTRAST_BANDS]
-    ratio = (energy + _FLOOR) / (_smooth(stft, energy, past, future) + _FLOOR)
+    ratio = (energy + FLOOR) / (_smooth(stft, energy, past, future) + FLOOR)
     xp = namespace(ratio, power)
     return xp.exp(power / 2 * xp.log(ratio).mean(axis=-1, keepdims=True))[None]
 

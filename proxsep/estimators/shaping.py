@@ -1,16 +1,14 @@
 """Weights put together from parts: a curve over frequency, and products."""
 
-import functools
-import operator
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from proxsep.base.namespace import namespace
-from proxsep.base.threads import blockwise
 from proxsep.errors import UsageError
 from proxsep.estimators.arithmetic import common_shape
+from proxsep.estimators.products import multiplied
 from proxsep.operators import STFT
 from proxsep.registry import register
 from proxsep.registry.arguments import Array, Hertz
@@ -42,12 +40,5 @@ def product(
     *, of: Annotated[list[Array], Field(min_length=1)], decibels: Decibels = 0.0
 ) -> np.ndarray:
     """The product of some arrays, entry by entry, and of a gain in decibels. They broadcast."""
-    shape = common_shape(of, "multiplied")
-    gain = 10 ** (decibels / 20)
-
-    def multiply(*factors: np.ndarray) -> np.ndarray:
-        return functools.reduce(operator.mul, factors[1:], factors[0] * gain)
-
-    if len(shape) < 3:
-        return multiply(*of)
-    return blockwise(multiply, *(namespace(factor).broadcast_to(factor, shape) for factor in of))
+    common_shape(of, "multiplied")
+    return multiplied(of, 10 ** (decibels / 20))

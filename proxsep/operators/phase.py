@@ -9,6 +9,8 @@ from numpy.typing import DTypeLike
 from proxsep.base.namespace import along, is_traced, modulus, namespace, pad, tiny, widest
 from proxsep.base.threads import blockwise, in_frame_blocks
 from proxsep.errors import UsageError
+from proxsep.kernels.compiling import can_compile, falling_back
+from proxsep.kernels.turning import turn
 from proxsep.operators.base import Operator, Shape, check_fits, in_precision_of
 from proxsep.operators.stft import STFT, check_signal
 from proxsep.registry import register
@@ -53,6 +55,7 @@ def instantaneous_frequency(stft: STFT, signal: np.ndarray) -> np.ndarray:
     return blockwise(frequency, stft.with_window(slope[1:-1]).apply(signal), stft.shared(signal))
 
 
+@falling_back
 def measured_advance(stft: STFT, signal: np.ndarray, frames: int = 1) -> np.ndarray:
     """The direction of X[t + 1, k]·conj(X[t, k]), summed over the `frames` around t.
 
@@ -72,7 +75,17 @@ def measured_advance(stft: STFT, signal: np.ndarray, frames: int = 1) -> np.ndar
         silent = size <= 2 * tiny(size)
         return xp.where(silent, 1, total * (1 / xp.where(silent, 1, size)))
 
-    return in_frame_blocks(directions, [stft.shared(signal)], reach + 1)
+    def compiled(spectra: np.ndarray) -> np.ndarray:
+        out = np.empty(spectra.shape, spectra.dtype)
+        for channel in np.ndindex(spectra.shape[:-2]):
+            rows = np.ascontiguousarray(spectra[channel]).view(np.float32)
+            rows.flags.writeable = False  # as a shared array is, so that one kernel serves both
+            turn(rows, reach, 2 * float(tiny(rows)), out[channel].view(np.float32))
+        return out
+
+    spectra = stft.shared(signal)
+    is_compiled = xp is np and spectra.dtype == np.complex64 and can_compile()
+    return in_frame_blocks(compiled if is_compiled else directions, [spectra], reach + 1)
 
 
 def group_delay(stft: STFT, signal: np.ndarray) -> np.ndarray:
@@ -202,8 +215,8 @@ class GDCSTFT(PhaseCorrectedSTFT):
     def __init__(
         self, stft: STFT, delay: np.ndarray, *, advance: Literal["first", "mean"] = "mean"
     ) -> None:
-        turn = -2 * np.pi / stft.length
-        super().__init__(stft, _advance(stft, delay, turn, -1, advance), axis=-1)
+        step = -2 * np.pi / stft.length
+        super().__init__(stft, _advance(stft, delay, step, -1, advance), axis=-1)
 
 
 def _advance(stft: STFT, slope: np.ndarray, step: float, axis: int, rule: str) -> np.ndarray:

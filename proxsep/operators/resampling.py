@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from proxsep.base.namespace import Tensor, namespace, pad, with_length
+from proxsep.base.threads import blockwise
 from proxsep.errors import UsageError
 from proxsep.operators.base import Operator, Shape, in_precision_of, with_adjoint
 from proxsep.operators.filters import low_pass_taps
@@ -58,11 +59,13 @@ class Resampling(Operator):
         blocks, margin = math.ceil(x.shape[-1] / size), count // 2 * size
         x = pad(x, -1, margin, margin + -x.shape[-1] % size).reshape(*x.shape[:-1], -1, size)
         near = [x[..., first : first + blocks, :] for first in range(count)]
-        if up > down:  # either way, only data at the lower rate is copied
-            y = namespace(x).concatenate(near, axis=-1) @ matrices.reshape(count * size, -1)
-        else:
-            y = sum(each @ matrix for each, matrix in zip(near, matrices, strict=True))
-        return y.reshape(*x.shape[:-2], -1)
+
+        def filtered(*near: Tensor) -> Tensor:
+            if up > down:  # either way, only data at the lower rate is copied
+                return namespace(x).concatenate(near, axis=-1) @ matrices.reshape(count * size, -1)
+            return sum(each @ matrix for each, matrix in zip(near, matrices, strict=True))
+
+        return blockwise(filtered, *near).reshape(*x.shape[:-2], -1)
 
 
 @functools.lru_cache(maxsize=16)

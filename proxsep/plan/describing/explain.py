@@ -274,6 +274,7 @@ def _rewrites(scope: RewritingScope, plan: Plan | None) -> Iterator[str]:
         "single_precision": bool(chosen),
         "compiled_stft": any(type(stft) is not STFT for stft in stfts),
         "share_work": bool(scope.sharing.twins or scope.sharing.users),
+        "fuse_product": scope.fuses_a_product,
         "block_convolution": scope.in_blocks,
         plan and plan.primal_rewrite: True,
     }

@@ -22,6 +22,7 @@ REWRITES = {
     "single_precision": "all arithmetic is in float32, which the other rewrites need",
     "compiled_stft": "STFTs run on the compiled, threaded kernels",
     "share_work": "equal estimates, and equal STFTs within them, are computed once",
+    "fuse_product": "the envelopes in a product are raised together, block by block",
     "block_convolution": "a convolution runs in blocks, and its response is transformed once",
     "direct_prox": "a prox that is not compiled takes our own rule, quicker than pyproximal's",
     "eliminate_variable": "of two variables with a fixed sum, only one is stored and stepped",
