@@ -10,7 +10,8 @@ stft: {window: hann, length: 93 ms, overlap: 0.75}
 # and in the mask to 0, so loud and quiet sounds split alike.
 estimates:
   guess:
-    median_hpss: {of: input, frames: 17, bins: 31}
+    stft: {length: 46 ms, overlap: 0.5}
+    median_hpss: {of: input, frames: 17, bins: 15}
   level:
     envelope: {of: input, bands: true, past: 12.76 ms, future: 67.76 ms}
   unlike_a_hit:
@@ -45,7 +46,7 @@ estimates:
                 decibels: [[40 Hz, -16.98], [120 Hz, 9.025], [400 Hz, 2.576], [1.3 kHz, -0.8157],
                            [4 kHz, 4.467], [10 kHz, 3.022]]
             - power:  # above the band that is solved, only the mask can move the balance
-                of: {frequency_curve: {decibels: [[5 kHz, 0], [5.5 kHz, $balance]]}}
+                of: {frequency_curve: {decibels: [[10 kHz, 0], [11 kHz, $balance]]}}
                 exponent: -2
 
 variables:
@@ -91,6 +92,6 @@ terms:
               - envelope: {of: percussive, bands: true, past: 400 ms, future: 400 ms, power: -0.2184}
 
 # Above the band, the mask works from the median's split.
-solver: {below: 4.9 kHz, rounds: 4, iterations: 5, primal_step: 0.4702, relaxation: 1.9}
+solver: {below: 9.9 kHz, rounds: 4, iterations: 5, primal_step: 0.4702, relaxation: 1.9}
 
 outputs: {harmonic: masked, percussive: remainder}
