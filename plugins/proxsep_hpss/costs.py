@@ -34,29 +34,39 @@ def stem_features(stft: STFT, *, harmonic: Signal, percussive: Signal) -> StemFe
     """How two stems share each bin and band, and how their phases relate and turn."""
     xp, low = harmonic.__array_namespace__(), _low_spreading(stft).shape[1]
     h, p = stft.shared(harmonic)[..., :low], stft.shared(percussive)[..., :low]
-    steady, sudden, cross = power(h), power(p), h * p.conj()
+    steady, sudden = power(h), power(p)
     floor = 1e-5 * (steady + sudden).mean(-1, keepdims=True) + 1e-25
-    unit = h * (steady + floor) ** -0.5
+    unit = h * (1 / xp.sqrt(steady + floor))
     bend = _moved(unit, -1) * _moved(unit, 1) * (unit * unit).conj()  # 1 for a steady tone
     around = (_moved(steady, -2) + _moved(steady, 2)) / 2
-    details = [
-        xp.log((sudden + floor) / (steady + floor)) / 2,
-        2 * cross.real / (steady + sudden + floor),
-        bend.real,
-        xp.tanh(xp.log((power(h + p) + floor) / (around + floor)) / 3),
-    ]
     pool = pooling(stft.bins, stretch_of(stft))[:low, :_LOW_BANDS]
-    parts = (steady, sudden, cross.real, cross.imag, steady * bend.real, steady * bend.imag)
-    steady, sudden, along, across, *bent = (layers.times(xp.copy(part), pool) for part in parts)
-    whole = steady + sudden + floor
-    cells = [
-        xp.log((sudden + floor) / (steady + floor)) / 4,
-        3 * along / whole,
-        6 * across / whole,
-        xp.log(1e-5 * whole / floor) / 4 + 1,
-        *(part / (steady + floor) for part in bent),
-    ]
-    return StemFeatures(xp.stack(cells, -1), xp.stack(details))
+    shared = steady, sudden, h * p.conj(), bend, floor
+
+    def cells(steady: Tensor, sudden: Tensor, cross: Tensor, bend: Tensor, floor: Tensor) -> Tensor:
+        parts = [steady, sudden, cross.real, cross.imag, steady * bend.real, steady * bend.imag]
+        steady, sudden, along, across, *bent = layers.times(xp.stack(parts), pool)
+        whole = steady + sudden + floor
+        found = [
+            xp.log((sudden + floor) / (steady + floor)) / 4,
+            3 * along / whole,
+            6 * across / whole,
+            xp.log(1e-5 * whole / floor) / 4 + 1,
+            *(part / (steady + floor) for part in bent),
+        ]
+        return xp.stack(found)
+
+    def details(around: Tensor, mixed: Tensor, *shared: Tensor) -> Tensor:
+        steady, sudden, cross, bend, floor = shared
+        found = [
+            xp.log((sudden + floor) / (steady + floor)) / 2,
+            2 * cross.real / (steady + sudden + floor),
+            bend.real,
+            xp.tanh(xp.log((power(mixed) + floor) / (around + floor)) / 3),
+        ]
+        return xp.stack(found)
+
+    in_bands = xp.moveaxis(proxsep.blockwise(cells, *shared), 0, -1)
+    return StemFeatures(in_bands, proxsep.blockwise(details, around, h + p, *shared))
 
 
 @differentiable
@@ -98,11 +108,15 @@ def drum_costs(
         pairs = (_frames(answer, -2, 2 * stft.frames) for answer in answers)
         answers = [(pair[:, ::2] + pair[:, 1::2]) / 2 for pair in pairs]
     covered = spread.sum(0)
-    base, *slopes = (layers.times(a[:, : stft.frames], spread / covered) for a in answers)
-    logarithm = base + sum(slope * detail for slope, detail in zip(slopes, details, strict=True))
-    logarithm += (-balance if term == "hits" else balance) * (math.log(10) / 20)
-    costs = covered * xp.exp(xp.minimum(logarithm, _DEAREST))
-    return xp.pad(costs, [(0, 0), (0, 0), (0, stft.bins - covered.size)])
+    shares, shift = spread / covered, (-balance if term == "hits" else balance) * math.log(10) / 20
+
+    def costs(details: Tensor, *answers: Tensor) -> Tensor:
+        base, *slopes = (layers.times(answer, shares) for answer in answers)
+        extra = sum(slope * detail for slope, detail in zip(slopes, details, strict=True))
+        return covered * xp.exp(xp.minimum(base + extra + shift, _DEAREST))
+
+    low = proxsep.blockwise(costs, details, *(answer[:, : stft.frames] for answer in answers))
+    return xp.pad(low, [(0, 0), (0, 0), (0, stft.bins - covered.size)])
 
 
 def _low_spreading(stft: STFT) -> np.ndarray:

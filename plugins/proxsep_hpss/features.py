@@ -6,9 +6,9 @@ import numpy as np
 import scipy.ndimage
 
 import proxsep
-from proxsep import Signal
+from proxsep import Signal, blockwise
 from proxsep.operators import STFT
-from proxsep_hpss.bands import FINE_BINS, pooling, spreading, stretch_of
+from proxsep_hpss.bands import FINE_BINS, Tensor, pooling, spreading, stretch_of
 
 _FLOOR = 1e-7  # of a power, against the loudness around it
 _USUAL_MEAN = 0.01  # taking so little away would only fill a file's silences
@@ -31,33 +31,29 @@ def drum_features(stft: STFT, *, of: Signal) -> Features:
         )
     of = of.astype(np.float32, copy=False)
     spectra = stft.shared(of)
-    power = _power(spectra)
-    bands = power @ pooling(stft.bins)
+    long = _reframed(stft, of, 2 * stft.length, stft.hop)[..., : 4 * FINE_BINS]
+    short = _reframed(stft, of, stft.hop, stft.hop // 2)
+    bands = blockwise(lambda spectra: _power(spectra) @ pooling(stft.bins), spectra)
     loudness = _around(bands.mean(-1, keepdims=True))
+    main = _level(bands, loudness)
+    lately = main - scipy.ndimage.uniform_filter1d(main, _AROUND, axis=1)
+    low = np.pad(spectra[..., :FINE_BINS] / np.sqrt(loudness), [(0, 0), (1, 1), (0, 1)])
+    around = low[:, :-2], low[:, 1:-1], low[:, 2:]
+    cells = blockwise(_cells, main, lately, loudness, long, short[:, ::2], short[:, 1::2], *around)
+    fine = blockwise(lambda x, loud: _level(_power(x), loud), spectra[..., :FINE_BINS], loudness)
 
-    def level(power: np.ndarray) -> np.ndarray:
-        return np.log(power / loudness + np.float32(_FLOOR))
+    def details(fine: Tensor, earlier: Tensor, main: Tensor, long: Tensor, loud: Tensor) -> Tensor:
+        others = [
+            main @ spreading(stft.bins)[:, :FINE_BINS],  # a peak in its band
+            earlier,  # new since 35 ms ago
+            _level(2 * _power(long[..., : 2 * FINE_BINS : 2]), loud),  # weaker in a longer window
+        ]
+        return np.tanh((fine - np.stack(others)) / 3)
 
-    main = level(bands)
-    long = _power(_reframed(stft, of, 2 * stft.length, stft.hop)[..., : 4 * FINE_BINS])
-    short = _power(_reframed(stft, of, stft.hop, stft.hop // 2))
-    short = short @ pooling(short.shape[-1], 0.25) * 2
-    sides = [long @ pooling(long.shape[-1], 2.0, shift) * 2 for shift in (-0.25, 0.25)]
-    covered = pooling(long.shape[-1], 2.0, 0.25).sum(0) > 0.99
-    cells = [
-        (main + 3) / 4,
-        (main - scipy.ndimage.uniform_filter1d(main, _AROUND, axis=1)) / 2,
-        *((level(side) - main) * covered for side in sides),
-        *((level(short[:, half::2]) - main) * 0.7 for half in (0, 1)),
-        *_phase_relations(spectra[..., :FINE_BINS] / np.sqrt(loudness)),
-    ]
-    fine = level(power[..., :FINE_BINS])
-    details = [
-        fine - main @ spreading(stft.bins)[:, :FINE_BINS],  # a peak in its band
-        fine - np.pad(fine, [(0, 0), (3, 0), (0, 0)], "edge")[:, :-3],  # new since 35 ms ago
-        fine - level(2 * long[..., : 2 * FINE_BINS : 2]),  # weaker in a longer window
-    ]
-    return Features(np.stack(cells, -1), np.tanh(np.stack(details) / 3))
+    earlier = np.pad(fine, [(0, 0), (3, 0), (0, 0)], "edge")[:, :-3]
+    return Features(
+        cells.reshape(*main.shape, -1), blockwise(details, fine, earlier, main, long, loudness)
+    )
 
 
 @proxsep.register("estimator")
@@ -66,6 +62,31 @@ def without_offset(rate: float, *, of: Signal) -> np.ndarray:
     share = max(_USUAL_MEAN, _LONGEST_SWING * rate / of.shape[-1])
     mean, usual = of.mean(-1, keepdims=True), share * np.sqrt((of**2).mean(-1, keepdims=True))
     return of - mean * np.clip(np.abs(mean) / (usual + 1e-20) - 1, 0, 1)
+
+
+def _cells(
+    main: Tensor, lately: Tensor, loudness: Tensor, long: Tensor, *spectra: Tensor
+) -> Tensor:
+    """The twelve features of all bands, in one row for each frame.
+
+    `spectra` are the frame's two short windows, and the low bins before, in and after the frame.
+    """
+    long, halves, around = _power(long), map(_power, spectra[:2]), spectra[2:]
+    sides = [long @ pooling(long.shape[-1], 2.0, shift) for shift in (-0.25, 0.25)]
+    shorts = [half @ pooling(half.shape[-1], 0.25) for half in halves]
+    covered = pooling(long.shape[-1], 2.0, 0.25).sum(0) > 0.99
+    cells = [
+        (main + 3) / 4,
+        lately / 2,
+        *((_level(2 * side, loudness) - main) * covered for side in sides),
+        *((_level(2 * short, loudness) - main) * 0.7 for short in shorts),
+        *_phase_relations(*around),
+    ]
+    return np.stack(cells, -1).reshape(*main.shape[:2], -1)
+
+
+def _level(power: np.ndarray, loudness: np.ndarray) -> np.ndarray:
+    return np.log(power / loudness + np.float32(_FLOOR))
 
 
 def _power(spectra: np.ndarray) -> np.ndarray:
@@ -90,20 +111,20 @@ def _reframed(stft: STFT, signal: np.ndarray, length: int, hop: int) -> np.ndarr
     return spectra[:, max(0, first) :][:, :count]
 
 
-def _phase_relations(spectra: np.ndarray) -> list[np.ndarray]:
+def _phase_relations(before: np.ndarray, now: np.ndarray, after: np.ndarray) -> list[np.ndarray]:
     """Three turns of phase, each as a band's mean unit vector: its real and imaginary part.
 
     The turn from bin to bin tells when in the frame the sound lies, that from frame to frame
-    its exact frequency, and the change of the latter a glide, such as a kick's.
+    its exact frequency, and the change of the latter a glide, such as a kick's. The frames end on
+    one spare bin.
     """
-    bins = spectra.shape[-1]
-    padded = np.pad(spectra, [(0, 0), (1, 1), (0, 1)])
+    bins, here = now.shape[-1] - 1, now[..., :-1]
     expected = np.resize(np.array([1, -1j, -1, 1j], np.complex64), bins)  # a quarter turn per bin
-    advance = padded[:, 1:, :-1] * padded[:, :-1, :-1].conj() * expected
-    glide = advance[:, 1:] * advance[:, :-1].conj()
+    into, out = here * before[..., :-1].conj() * expected, after[..., :-1] * here.conj() * expected
+    glide = out * into.conj()
     turns = [
-        spectra * padded[:, 1:-1, 1:].conj(),
-        advance[:, 1:] + advance[:, :-1],
+        here * now[..., 1:].conj(),
+        out + into,
         glide * (1 / np.sqrt(np.abs(glide) + np.float32(_FLOOR**2))),
     ]
     pool, parts = pooling(bins), []

@@ -7,7 +7,7 @@ A part whose arrays a file of weights lacks is left out, so a smaller network is
 
 import math
 
-from proxsep import UsageError
+from proxsep import UsageError, blockwise
 from proxsep_hpss.bands import BANDS, Tensor
 from proxsep_hpss.repetition import recalled
 
@@ -25,20 +25,29 @@ def arrays(network: dict[str, Tensor], layer: str, *parts: str) -> list[Tensor]:
 def embed(cells: Tensor, weights: Tensor, per_step: int) -> Tensor:
     """From (channels, frames, bands, features) to tokens, with a matrix for each zone."""
     xp, (channels, frames, _, _) = cells.__array_namespace__(), cells.shape
-    cells = xp.pad(cells, [(0, 0), (0, -frames % per_step), (0, 0), (0, 0)])
-    steps = cells.shape[1] // per_step
-    patches = cells.reshape(channels * steps, per_step, len(weights), -1).transpose(2, 0, 1, 3)
-    tokens = patches.reshape(len(weights), channels * steps, -1) @ weights
-    return tokens.reshape(len(weights), channels, steps, -1)
+    if frames % per_step:
+        cells = xp.pad(cells, [(0, 0), (0, -frames % per_step), (0, 0), (0, 0)])
+
+    def embedded(steps: Tensor) -> Tensor:
+        patches = steps.reshape(channels, -1, per_step, len(weights), weights.shape[1] // per_step)
+        return times(
+            patches.transpose(3, 0, 1, 2, 4).reshape(len(weights), *steps.shape[:2], -1), weights
+        )
+
+    return blockwise(embedded, cells.reshape(channels, cells.shape[1] // per_step, -1))
 
 
 def read_out(tokens: Tensor, weights: Tensor, bias: Tensor, per_step: int) -> Tensor:
     """From tokens to (answers, channels, frames, bands)."""
-    zones, channels, steps, width = tokens.shape
-    patches = normalized(tokens).reshape(zones, -1, width) @ weights + bias[:, None]
-    patches = patches.reshape(zones, channels, steps * per_step, -1, BANDS_PER_ZONE)
-    cells = patches.transpose(3, 1, 2, 0, 4)
-    return cells.reshape(*cells.shape[:3], -1)
+
+    def answers(tokens: Tensor) -> Tensor:
+        patches = times(normalized(tokens), weights) + bias[:, None, None]
+        patches = patches.reshape(*tokens.shape[:3], per_step, -1, BANDS_PER_ZONE)
+        cells = patches.transpose(4, 1, 2, 3, 0, 5)
+        return cells.reshape(*cells.shape[:3], -1)
+
+    steps = blockwise(answers, tokens)
+    return steps.reshape(*steps.shape[:2], -1, len(tokens) * BANDS_PER_ZONE)
 
 
 def block(tokens: Tensor, network: dict[str, Tensor], name: str, reach: int) -> Tensor:
@@ -48,21 +57,28 @@ def block(tokens: Tensor, network: dict[str, Tensor], name: str, reach: int) -> 
     """
     xp, (_, channels, steps, width) = tokens.__array_namespace__(), tokens.shape
     zones, up, bias, down = arrays(network, name, "zones", "up", "bias", "down")
-    own = normalized(tokens)
+
+    def updated(
+        tokens: Tensor, own: Tensor, before: Tensor, after: Tensor, *alike: Tensor
+    ) -> Tensor:
+        blends = [
+            (blend @ part.reshape(len(part), -1)).reshape(part.shape)
+            for blend, part in zip(zones, xp.split(own[..., width // 2 :], 2, axis=-1), strict=True)
+        ]
+        hidden = times(xp.concatenate([own, before, after, *blends], axis=-1), up)
+        hidden += bias[:, None, None]
+        if channels == 2 and f"{name}.across" in network:
+            hidden += times(own[:, ::-1] - own, network[f"{name}.across"])
+        if alike:
+            hidden += times(alike[0] - own, network[f"{name}.recall"])
+        return tokens + times(xp.maximum(hidden, 0), down)
+
+    own = blockwise(normalized, tokens)
     passing = xp.pad(own[..., : width // 2], [(0, 0), (0, 0), (reach, reach), (0, 0)])
-    blends = [
-        (blend @ part.reshape(len(part), -1)).reshape(part.shape)
-        for blend, part in zip(zones, xp.split(own[..., width // 2 :], 2, axis=-1), strict=True)
-    ]
-    heard = xp.concatenate([own, passing[:, :, :steps], passing[:, :, -steps:], *blends], axis=-1)
-    hidden = times(heard, up)
-    hidden += bias[:, None, None]
-    if channels == 2 and f"{name}.across" in network:
-        hidden += times(own[:, ::-1] - own, network[f"{name}.across"])
+    heard = [tokens, own, passing[:, :, :steps], passing[:, :, -steps:]]
     if f"{name}.recall" in network:
-        keys, lags, recall = arrays(network, name, "keys", "lags", "recall")
-        hidden += times(recalled(own, keys, lags) - own, recall)
-    return tokens + times(xp.maximum(hidden, 0), down)
+        heard.append(recalled(own, *arrays(network, name, "keys", "lags")))
+    return blockwise(updated, *heard)
 
 
 def normalized(tokens: Tensor) -> Tensor:

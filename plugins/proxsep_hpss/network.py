@@ -46,16 +46,19 @@ def drum_network(
     for index, reach in enumerate(REACHES):
         if index < LEAST_BLOCKS or f"mask.{index}.up" in network:
             tokens = layers.block(tokens, network, f"mask.{index}", reach)
-    answers = layers.read_out(tokens, out, bias, FRAMES_PER_STEP)
-    odds = _per_bin(answers[:, :, : stft.frames], details, spreading(stft.bins))
-    percussive = stft.apply_adjoint(stft.shared(masked) * layers.sigmoid(odds, balance))
+    answers = layers.read_out(tokens, out, bias, FRAMES_PER_STEP)[:, :, : stft.frames]
+
+    def drums(spectra: Tensor, answers: Tensor, details: Tensor) -> Tensor:
+        return spectra * layers.sigmoid(_per_bin(answers, details, spreading(stft.bins)), balance)
+
+    percussive = stft.apply_adjoint(proxsep.blockwise(drums, stft.shared(masked), answers, details))
     return Guess(of - percussive, percussive, tokens)
 
 
 def _per_bin(answers: Tensor, details: Tensor, spread: Tensor) -> Tensor:
     """The first answer, plus each further one times a detail that only single bins show."""
     xp, fine = answers.__array_namespace__(), details.shape[-1]
-    used = int(spread[:, :fine].any(1).sum())
+    used = int(spread[:, fine - 1].nonzero()[0][-1]) + 1
     slopes = layers.times(answers[1:, ..., :used], spread[:used, :fine])
     extra = sum(slope * detail for slope, detail in zip(slopes, details, strict=True))
     extra = xp.pad(extra, [(0, 0), (0, 0), (0, spread.shape[1] - fine)])

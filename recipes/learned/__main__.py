@@ -2,21 +2,19 @@
 
 A small network learns first, which gives hpss-learned.npz. It then grows and learns on. The result
 splits real mixes, and two copies of it learn from those too. Their mean then practises on lone
-drums and notes, which gives hpss-learned-2.npz. Both files go to FOLDER. After an interruption, the
-same command goes on.
+drums and notes. With the stereo correction, which learns last, that gives hpss-learned-2.npz. Both
+files go to FOLDER. After an interruption, the same command goes on.
 """
 
 import argparse
-import ctypes
-import platform
 from pathlib import Path
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import proxsep_hpss
+from recipes.learned.image import train_image
 from recipes.learned.objective import Loss
-from recipes.learned.stages import Stage, run_stage, save
+from recipes.learned.stages import Stage, prepare_process, run_stage, save
 from recipes.learned.start import Network, cost_weights, grown, mask_weights
 from recipes.learned.teacher import GUESSES, write_guesses
 from recipes.material.rendering import render
@@ -62,8 +60,7 @@ def main() -> None:
     )
     options = parser.parse_args()
     folder = options.folder.resolve()
-    _keep_freed_memory()
-    threadpool_limits(1, "blas")  # its waiting threads would take the processor from JAX
+    prepare_process()
     render(options.recordings, folder / "material")
     if options.from_nothing:
         mask, costs = mask_weights(np.random.default_rng(0)), cost_weights(np.random.default_rng(1))
@@ -75,13 +72,14 @@ def main() -> None:
     mask, costs = _parts(teacher)
     pupils = [run_stage(stage, mask, folder) for stage in TAUGHT]
     mask = {name: np.mean([pupil[name] for pupil in pupils], axis=0) for name in mask}
-    _train([LONE], mask, TAUGHT_ROUNDS, costs, folder / "hpss-learned-2.npz")
+    _train([LONE], mask, TAUGHT_ROUNDS, costs, last := folder / "hpss-learned-2.npz")
+    save(last, train_image(dict(np.load(last)), folder), np.float16)
 
 
 def _parts(file: Path) -> tuple[Network, Network]:
     """The weights of the mask, and those of the rounds."""
     costs = dict(np.load(file))
-    mask = {name: costs.pop(name) for name in list(costs) if name.startswith(("mask.", "image."))}
+    mask = {name: costs.pop(name) for name in list(costs) if name.startswith("mask.")}
     return mask, costs
 
 
@@ -89,14 +87,6 @@ def _train(stages: list[Stage], mask: Network, rounds: Stage, costs: Network, fi
     for stage in stages:
         mask = run_stage(stage, mask, file.parent)
     save(file, mask | run_stage(rounds, costs, file.parent, mask=mask), np.float16)
-
-
-def _keep_freed_memory() -> None:
-    """glibc hands JAX's scratch space back after each step. Fetching it again takes a third."""
-    if platform.libc_ver()[0] == "glibc":
-        trim_threshold, mmap_max, arena_max = -1, -4, -8  # the options of mallopt(3)
-        for option, value in ((trim_threshold, 2**31 - 1), (mmap_max, 0), (arena_max, 1)):
-            ctypes.CDLL(None).mallopt(option, value)
 
 
 if __name__ == "__main__":

@@ -7,8 +7,4 @@ estimates:
     drum_features: {of: input}
   guess:
     drum_network: {of: input, cells: heard.cells, details: heard.details, network: $network}
-  placed:
-    drum_image:
-      {of: input, harmonic: guess.harmonic, percussive: guess.percussive, tokens: guess.tokens,
-       network: $network}
-outputs: {harmonic: remainder, percussive: placed.percussive}
+outputs: {harmonic: remainder, percussive: guess.percussive}

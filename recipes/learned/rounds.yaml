@@ -7,7 +7,6 @@ estimates:
   centred:
     sum: {of: [input]}
   heard: null
-  paired: null
   imaged: null
   guess: null
   review:

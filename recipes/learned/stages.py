@@ -1,7 +1,9 @@
 """One stage of training, through `proxsep.fitting.train`."""
 
+import ctypes
 import functools
 import itertools
+import platform
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -10,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import optax
 import scipy.signal
+from threadpoolctl import threadpool_limits
 
 import proxsep
 from proxsep.fitting import train
@@ -74,7 +77,7 @@ def run_stage(stage: Stage, start: Network, folder: Path, mask: Network | None =
     train(
         spec.with_params(network=str(place / "start.npz")),
         ["network"],
-        functools.partial(_in_advance, taught),
+        functools.partial(in_advance, taught),
         rate=RATE / _DIVISOR if mask else RATE,
         folder=place,
         validation=list(map(kept_out, range(VALIDATION_BATCHES))),
@@ -93,6 +96,15 @@ def run_stage(stage: Stage, start: Network, folder: Path, mask: Network | None =
 def save(path: Path, network: Network, dtype: type = np.float32) -> None:
     arrays: dict[str, Any] = {name: array.astype(dtype) for name, array in network.items()}
     np.savez(path, **arrays)
+
+
+def prepare_process() -> None:
+    """glibc hands JAX's scratch space back after each step. Fetching it again takes a third."""
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_max, arena_max = -1, -4, -8  # the options of mallopt(3)
+        for option, value in ((trim_threshold, 2**31 - 1), (mmap_max, 0), (arena_max, 1)):
+            ctypes.CDLL(None).mallopt(option, value)
+    threadpool_limits(1, "blas")  # its waiting threads would take the processor from JAX
 
 
 def _examples(mixer: Mixer, rng: np.random.Generator, stage: Stage, step: int) -> list[np.ndarray]:
@@ -137,7 +149,7 @@ def _maker(mixer: Mixer, seed: int, stage: Stage, mask: Network | None) -> Calla
     return (lambda step: masked(step % _MASKED_BATCHES)) if mask else batch
 
 
-def _in_advance(batch: Callable[[int], Any], done: int) -> Iterator[Any]:
+def in_advance(batch: Callable[[int], Any], done: int) -> Iterator[Any]:
     with ThreadPoolExecutor(1) as ahead:
         coming = ahead.submit(batch, done)
         for step in itertools.count(done + 1):

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from proxsep_hpss.costs import LOW_ZONES
+from proxsep_hpss.image import CONTEXTS, FITS, POOLED
 from proxsep_hpss.layers import BANDS_PER_ZONE, FRAMES_PER_STEP, ZONES
 from proxsep_hpss.network import LEAST_BLOCKS, REACHES
 
@@ -44,8 +45,6 @@ def grown(mask: Network, rng: Generator) -> Network:
         "mask.4.recall": np.zeros((_GROUPS, WIDTH, HIDDEN)),
         "mask.places": np.zeros((ZONES, 3 * _CELLS, WIDTH)),
         **{f"mask.{index}.across": np.zeros((WIDTH, HIDDEN)) for index in (0, 2, 5, 6)},
-        "image.out": np.zeros((ZONES, WIDTH, 2 * _CELLS)),
-        "image.bias": np.zeros((ZONES, 2 * _CELLS)),
     }
     return {name: array.astype(np.float32) for name, array in weights.items()}
 
@@ -65,6 +64,21 @@ def cost_weights(rng: Generator) -> Network:
             f"{term}.out": np.zeros((LOW_ZONES, WIDTH, bias.shape[1])),
             f"{term}.bias": bias,
         }
+    return {name: array.astype(np.float32) for name, array in weights.items()}
+
+
+def image_weights(rng: Generator) -> Network:
+    """The fits start with little trust. The last column of each matrix is its bias."""
+    first, width, fits = 12, 32, len(FITS)
+    layers = {
+        "first": _matrix(rng, 8, first).T,
+        "weights": np.zeros((fits, first)),
+        "second": _matrix(rng, first + 8 * fits, width).T,
+        "third": _matrix(rng, width + POOLED * len(CONTEXTS), width).T,
+        "out": np.zeros((2 * fits + 2, width)),
+    }
+    weights = {f"image.{name}": np.pad(x, [(0, 0), (0, 1)]) for name, x in layers.items()}
+    weights["image.out"][:, -1] = [-3] * fits + [-1] * fits + [1, -3]
     return {name: array.astype(np.float32) for name, array in weights.items()}
 
 

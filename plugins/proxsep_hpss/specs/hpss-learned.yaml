@@ -19,10 +19,6 @@ estimates:
     drum_network:
       {of: input, masked: centred, cells: heard.cells, details: heard.details, network: $network,
        balance: $balance}
-  paired:         # the two channels of a stereo pair agree on their drums
-    drum_image:
-      {of: centred, harmonic: guess.harmonic, percussive: guess.percussive, tokens: guess.tokens,
-       network: $network}
   # The rest follows the stems, so it is computed again for each round.
   music:
     sum: {of: [harmonic, offset], times: [1, -1]}
@@ -33,13 +29,12 @@ estimates:
     stem_features: {harmonic: music, percussive: percussive}
   review:
     drum_review: {tokens: guess.tokens, long: long.cells, short: short.cells, network: $network}
-  imaged:         # and again after the last round
-    drum_image:
-      {of: centred, harmonic: harmonic, percussive: percussive, tokens: guess.tokens, network: $network}
+  imaged:         # after the last round, the places of a stereo pair's stems correct them
+    drum_image: {of: centred, harmonic: harmonic, percussive: percussive, network: $network}
 
 variables:
-  harmonic: {start: paired.harmonic, output: imaged.harmonic}
-  percussive: {start: paired.percussive, output: imaged.percussive}
+  harmonic: {start: guess.harmonic, output: imaged.harmonic}
+  percussive: {start: guess.percussive, output: imaged.percussive}
 
 constraints:
   reconstruction: {sum: [harmonic, percussive], equals: input}
