@@ -4,8 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-import threadpoolctl
 import scipy.ndimage
+import threadpoolctl
 
 from proxsep import UsageError
 from proxsep.base.threads import blockwise, use_threads

@@ -1,5 +1,6 @@
 """hpss-learned: what must hold whatever the audio, and what its weights achieve."""
 
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -199,6 +200,23 @@ def test_a_low_drum_that_rings_is_told_from_a_bass_note(rng, hertz):
     assert share(drums(string), string) < 0.05
 
 
+def held_chords():
+    t = np.arange(3 * RATE) / RATE
+    voicings = [(1, 1.5, 2.38), (1, 1.5, 2.52, 3.56, 3)]
+    for root, ratios, fading in itertools.product([65.4, 87.3, 155.6], voicings, [0, 0.5]):
+        yield np.sin(2 * np.pi * root * np.outer(ratios, t)).mean(axis=0) * np.exp(-fading * t)
+
+
+def test_a_held_chord_of_pure_tones_is_no_drum():
+    assert max(share(drums(chord), chord) for chord in held_chords()) < 0.02
+
+
+def test_a_saturated_chord_is_seldom_taken_for_a_drum():
+    """Its inharmonic difference tones look like the modes of a skin."""
+    shares = [share(drums(chord), chord) for chord in np.tanh(1.5 * np.array([*held_chords()]))]
+    assert np.mean(shares) < 0.05 and max(shares) < 0.35
+
+
 @pytest.mark.parametrize(
     ("params", "message"),
     [
@@ -274,7 +292,7 @@ def test_real_songs(songs):
         split = proxsep_hpss.hpss(truth.sum(axis=0), rate, spec="hpss-learned")
         scores.append([bss_eval(truth, split).sdr.mean(), mid_range(truth[1], split[1], rate)])
     sdr, middle = np.mean(scores, axis=0)
-    assert sdr > 9.85 and middle > 2.45
+    assert sdr > 9.95 and middle > 2.5
 
 
 def test_real_songs_split_as_well_at_48_khz(songs):
@@ -285,3 +303,13 @@ def test_real_songs_split_as_well_at_48_khz(songs):
         both = {RATE: truth, 48000: scipy.signal.resample_poly(truth, 48000, RATE, axis=1)}
         losses.append(-np.diff([snr(t[1], drums(t.sum(axis=0), r)) for r, t in both.items()]))
     assert np.mean(losses) < 0.3
+
+
+def test_real_stereo_gains_and_centred_drums_stay_in_the_centre(songs):
+    from benchmarks.learned import spread, stereo_gain
+
+    spec, loaded = proxsep.load_spec("hpss-learned"), [x.load()[0] for x in find_songs(songs)]
+    pairs = [np.array([stems[name] for name in STEMS]) for stems in loaded]
+    assert np.mean([stereo_gain(spec, x, RATE) for x in pairs if x.shape[1] == 2]) > 0.3
+    monos = [x.mean(axis=1) for x in pairs]
+    assert np.mean([spread(spec, x, monos[i - 1][0], RATE) for i, x in enumerate(monos)]) < 1

@@ -2,8 +2,8 @@
 
 A small network learns first, which gives hpss-learned.npz. It then grows and learns on. The result
 splits real mixes, and two copies of it learn from those too. Their mean then practises on lone
-drums and notes. With the stereo correction, which learns last, that gives hpss-learned-2.npz. Both
-files go to FOLDER. After an interruption, the same command goes on.
+drums, notes and chords. With the stereo correction, which learns last, that gives
+hpss-learned-2.npz. Both files go to FOLDER. After an interruption, the same command goes on.
 """
 
 import argparse
@@ -45,6 +45,11 @@ TAUGHT = [  # Both start from the teacher. Their mean separates better than eith
 LONE = _TAUGHT._replace(
     name="lone", steps=1500, learning_rates=(5e-4, 2e-5), seed=12, lone=3, halfway=True
 )
+_HELD = _TAUGHT._replace(lone=1.5)
+HELD = [
+    _HELD._replace(name="held", steps=600, learning_rates=(2e-4, 2e-5), seed=14),
+    _HELD._replace(name="held-again", steps=550, learning_rates=(3e-4, 2e-5), seed=15),
+]
 TAUGHT_ROUNDS = _TAUGHT._replace(
     name="taught-rounds", steps=600, learning_rates=(2e-3, 1e-4), seed=10, pairs=1
 )
@@ -72,7 +77,7 @@ def main() -> None:
     mask, costs = _parts(teacher)
     pupils = [run_stage(stage, mask, folder) for stage in TAUGHT]
     mask = {name: np.mean([pupil[name] for pupil in pupils], axis=0) for name in mask}
-    _train([LONE], mask, TAUGHT_ROUNDS, costs, last := folder / "hpss-learned-2.npz")
+    _train([LONE, *HELD], mask, TAUGHT_ROUNDS, costs, last := folder / "hpss-learned-2.npz")
     save(last, train_image(dict(np.load(last)), folder), np.float16)
 
 

@@ -99,6 +99,19 @@ def muted(rng: Generator) -> Voice:
     return voice
 
 
+def pure(rng: Generator) -> Voice:
+    """A sine with a few faint overtones at most, which holds or fades slowly."""
+    sizes = [1.0, *(rng.uniform(0, 0.3, rng.choice([0, 0, 1, 3])) ** 1.5).tolist()]
+    attack, fading = between(rng, 0.002, 0.5), rng.choice([0, 1]) * between(rng, 0.1, 2)
+
+    def voice(key: int, samples: int) -> np.ndarray:
+        t = np.arange(samples) / RATE
+        wave = sum(x * np.sin(2 * np.pi * _hertz(key) * n * t) for n, x in enumerate(sizes, 1))
+        return (wave * np.minimum(1, t / attack) * np.exp(-fading * t)).astype(np.float32)
+
+    return voice
+
+
 @numba.njit(fastmath=True)
 def _swept(x: np.ndarray, cutoffs: np.ndarray, damping: float) -> np.ndarray:
     """A resonant low-pass filter whose cutoff moves."""

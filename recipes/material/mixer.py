@@ -27,7 +27,7 @@ _SONGS = {"song": (2, [-3, -2, 0]), "guess": (1, [0, 0])}  # channels, and level
 _REMIXES = 0.08
 # Shares of the examples. `_OTHERS` come from recipes/learned/teacher.py.
 _OTHERS = {"guess": 0.08, "backing": 0.08}
-_LONE = {"lone drum": 0.08, "lone note": 0.07}
+_LONE = {"lone drum": 0.08, "lone note": 0.07, "lone chord": 0.13}
 
 
 class Mixer:
@@ -125,9 +125,12 @@ class Mixer:
         return self._master(rng, stems[1:].sum(axis=0), stems[0])
 
     def alone(self, rng: Generator, kind: str, channels: int = 1) -> tuple[np.ndarray, np.ndarray]:
-        """The strokes of a lone drum or a lone note, often over the rumble of a room."""
+        """The strokes of a lone drum, note or chord, often over the rumble of a room."""
         only = "percussive" if kind == "lone drum" else "harmonic"
         music, drums = self.draw(rng, only, 0, channels, kind)
+        if kind == "lone chord" and rng.random() < 0.6:  # inharmonic tones appear between its own
+            music = effects.saturated(music, between(rng, 0.5, 3))
+            music /= rms(music)
         rumble = effects.filtered(effects.noise(rng, music.size), "low", between(rng, 40, 2000), 1)
         level = amplitude(rng.uniform(-60, -20)) * (rng.random() < 0.6)
         return music + rumble.reshape(music.shape) * (level / rms(rumble)), drums

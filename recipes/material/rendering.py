@@ -22,6 +22,7 @@ COUNTS = {
     "melody": 400,
     "lone drum": 400,
     "lone note": 400,
+    "lone chord": 300,
 }
 _KINDS = {"beats": "drums", "riffs": "other"}  # of the folders that are not named after theirs
 
@@ -104,6 +105,8 @@ class Studio:
         if kind == "lone note":
             lowest = rng.integers(28, 44) if bass else rng.integers(40, 80)
             part = scores.strokes(rng, [lowest + step for step in rng.choice([0, 0, 3, 5, 7], 2)])
+        elif kind == "lone chord":
+            part = scores.held(rng)
         elif rng.random() < 0.25:
             part = self._excerpt(self.game[kind if bass else "other"])
         elif kind == "chords":
@@ -112,6 +115,8 @@ class Studio:
             part = scores.bass_line(rng) if bass else scores.melody(rng)
         if kind == "lone note" and rng.random() < 0.3:
             audio = instruments.play(rng, part, instruments.muted(rng), SAMPLES)
+        elif kind == "lone chord" and rng.random() < 0.7:
+            audio = instruments.play(rng, part, instruments.pure(rng), SAMPLES)
         else:
             audio = self._perform(part, bass, guitar)
         if guitar and rng.random() < 0.4:

@@ -120,3 +120,17 @@ def strokes(rng: Generator, keys: list[int]) -> Part:
     onsets = np.cumsum(rng.choice([0.5, 1, 1, 2, 2, 3, 4], BEATS))
     onsets = np.r_[0, onsets[onsets < BEATS - 1]]
     return _perform(rng, onsets, [[int(key)] for key in rng.choice(keys, onsets.size)])
+
+
+def held(rng: Generator) -> Part:
+    """Chords that last for seconds. Without overtones, theirs look like the modes of a drum."""
+    length, lowest = float(rng.choice([2, 4, 8, 16])), rng.integers(30, 62)
+    notes = []
+    for start in np.arange(0, BEATS, length):
+        root = lowest + rng.choice([0, 0, 2, 5, 7])
+        steps = [
+            0,
+            *rng.choice([3, 4, 5, 7, 9, 10, 12, 14, 15, 16, 19, 22], rng.integers(5), False),
+        ]
+        notes += [Note(start, length, int(root + step), rng.integers(80, 120)) for step in steps]
+    return Part(notes, between(rng, 80, 140))
