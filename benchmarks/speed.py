@@ -1,6 +1,6 @@
 """Speed and memory, as ratios from one run.
 
-python -m benchmarks.speed [SONGS] [--long]
+python -m benchmarks.speed [SONGS] [--short | --long]
 """
 
 import argparse
@@ -56,14 +56,24 @@ def bare_fft(frames: np.ndarray) -> float:
     return min(statistics.median(timed(way)() for _ in range(9)) for way in ways)
 
 
-def ratios(audio: np.ndarray, repeats: int, theirs: Timed, ours: Timed) -> None:
+def _show(seconds: dict[str, float], name: str, other: str) -> None:
+    times = f"{seconds[name]:6.3f} s  against {other:10} {seconds[other]:6.3f} s"
+    print(f"  {name:15}{times}  {seconds[other] / seconds[name]:5.1f} times as fast")
+
+
+def against_librosa(audio: np.ndarray, repeats: int) -> None:
+    specs = ("hpss", "hpss-paper", "hpss-learned", "hpss-median")
+    ours = {spec: timed(functools.partial(proxsep.run, spec, audio, RATE)) for spec in specs}
+    seconds = alternate({"librosa": timed(lambda: librosa.effects.hpss(audio)), **ours}, repeats)
+    for spec in specs:
+        _show(seconds, spec, "librosa")
+
+
+def against_bare_solvers(audio: np.ndarray, repeats: int, theirs: Timed, ours: Timed) -> None:
     count = proxsep.operators.STFT(audio.shape, length=4096).frames
     frames = np.resize(audio, (count, 4096))
-    specs = ("hpss", "hpss-paper", "hpss-learned", "hpss-median")
     seconds = alternate(
         {
-            "librosa": timed(lambda: librosa.effects.hpss(audio)),
-            **{spec: timed(functools.partial(proxsep.run, spec, audio, RATE)) for spec in specs},
             "PrimalDual": theirs,
             "same objective": ours,
             "iteration": lambda: one_iteration(audio),
@@ -71,9 +81,7 @@ def ratios(audio: np.ndarray, repeats: int, theirs: Timed, ours: Timed) -> None:
         },
         repeats,
     )
-    for name, other in [*((s, "librosa") for s in specs), ("same objective", "PrimalDual")]:
-        times = f"{seconds[name]:6.3f} s  against {other:10} {seconds[other]:6.3f} s"
-        print(f"  {name:15}{times}  {seconds[other] / seconds[name]:5.1f} times as fast")
+    _show(seconds, "same objective", "PrimalDual")
     step, fft = seconds["iteration"], seconds["bare FFT"]
     times = f"{step * 1e3:5.1f} ms  against bare FFT   {fft * 1e3:5.1f} ms"
     print(f"  one iteration  {times}  {step / fft:5.2f} times its time")
@@ -86,14 +94,19 @@ def main() -> None:
     parser.add_argument(
         "--long", action="store_true", help="add an hour, and eight channels (needs 4 GB of disk)"
     )
+    parser.add_argument("--short", action="store_true", help="only compare with librosa")
     options = parser.parse_args()
     stereo = music(options.songs, seconds=240)
     audio = stereo[:, : 30 * RATE].mean(0)
-    theirs, ours = map(timed, same_objective(audio))
+    rivals = [] if options.short else list(map(timed, same_objective(audio)))
     for threads in dict.fromkeys([thread_count(), 1]):
         print(f"30 s of mono, warm, {threads} thread{'s' * (threads > 1)}")
         with use_threads(threads), threadpool_limits(threads):
-            ratios(audio, options.repeats, theirs, ours)
+            against_librosa(audio, options.repeats)
+            if rivals:
+                against_bare_solvers(audio, options.repeats, *rivals)
+    if options.short:
+        return
     start_up(stereo)
     song_against_librosa(stereo)
     if options.long:

@@ -3,9 +3,8 @@
     python -m recipes.hpss MATERIAL FOLDER
 
 MATERIAL is what `python -m recipes.material` has rendered. The result is FOLDER/hpss.yaml.
-After an interruption the same command goes on. The installed spec differs in what only saves time:
-it has `solver.below`, a factor of the mask that lets `balance` act above that band, and a start
-from a shorter window.
+After an interruption the same command goes on. The installed spec adds two things that are not
+fitted: `solver.below`, and the factor of the mask that lets `balance` act above that band.
 """
 
 import argparse

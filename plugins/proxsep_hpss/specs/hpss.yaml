@@ -10,8 +10,7 @@ stft: {window: hann, length: 93 ms, overlap: 0.75}
 # and in the mask to 0, so loud and quiet sounds split alike.
 estimates:
   guess:
-    stft: {length: 46 ms, overlap: 0.5}
-    median_hpss: {of: input, frames: 17, bins: 15}
+    median_hpss: {of: input, frames: 17, bins: 31}
   level:
     envelope: {of: input, bands: true, past: 12.76 ms, future: 67.76 ms}
   unlike_a_hit:
