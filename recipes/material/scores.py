@@ -132,5 +132,7 @@ def held(rng: Generator) -> Part:
             0,
             *rng.choice([3, 4, 5, 7, 9, 10, 12, 14, 15, 16, 19, 22], rng.integers(5), False),
         ]
-        notes += [Note(start, length, int(root + step), rng.integers(80, 120)) for step in steps]
+        notes += [
+            Note(start, length, int(root + step), int(rng.integers(80, 120))) for step in steps
+        ]
     return Part(notes, between(rng, 80, 140))
