@@ -64,11 +64,11 @@ def test_drums_that_are_off_centre_keep_their_place(piece):
     assert 20 * np.log10(left.std() / right.std()) == pytest.approx(6, abs=0.5)
 
 
-def test_a_silent_channel_stays_silent_and_costs_the_other_little(piece):
+def test_a_silent_channel_stays_silent_and_the_other_is_split_as_in_mono(piece):
     mixture = sum(piece)
     left, right = drums(np.array([mixture, 0 * mixture]))
     assert not right.any()
-    assert snr(piece[1], left) > snr(piece[1], drums(mixture)) - 1
+    assert snr(drums(mixture), left) > 60
 
 
 def test_channels_of_opposite_polarity_split_nearly_as_well(piece):

@@ -42,7 +42,11 @@ def drum_network(
     embedding, out, bias = layers.arrays(network, "mask", "embed", "out", "bias")
     tokens = layers.embed(cells, embedding, FRAMES_PER_STEP)
     if len(of) == 2 and "mask.places" in network:
-        tokens += layers.embed(places(stft, masked), network["mask.places"], FRAMES_PER_STEP)
+        # Beside a silent channel the other is mono, as it would be beside a copy of itself.
+        xp, sounds = tokens.__array_namespace__(), (masked != 0).any(axis=-1)
+        tokens = xp.where(sounds[:, None, None], tokens, tokens[:, ::-1])
+        placed = layers.embed(places(stft, masked), network["mask.places"], FRAMES_PER_STEP)
+        tokens += placed * sounds.all()
     for index, reach in enumerate(REACHES):
         if index < LEAST_BLOCKS or f"mask.{index}.up" in network:
             tokens = layers.block(tokens, network, f"mask.{index}", reach)
