@@ -18,9 +18,12 @@ _LEFT_OUT = (
 
 
 def is_users_band(places: Places) -> bool:
-    """The band of an installed spec only saves time. One that a user wrote is meant to act."""
-    file = places.lines.get(("solver", "below"), "").rpartition(":")[0]
-    return Path(file) not in named_specs().values()
+    """The band of an installed spec only saves time. One that a user wrote is meant to act.
+
+    A run.json only repeats a run, which has said what there was to say.
+    """
+    file = Path(places.lines.get(("solver", "below"), "").rpartition(":")[0])
+    return file.name != "run.json" and file not in named_specs().values()
 
 
 def without_stale_band(merged: dict[str, Any], parent: Document, own: Any) -> dict[str, Any]:
