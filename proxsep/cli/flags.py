@@ -1,6 +1,7 @@
 """Flags that several commands share."""
 
 import argparse
+import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from proxsep.errors import UsageError
 
 STANDARD_INPUT = Path("-")
 _LARGEST_GAIN = 200
+_CLOCK = re.compile(r"\d{1,9}(:[0-5]?\d){1,2}(\.\d*)?")
 
 
 def input_path(text: str) -> Path:
@@ -30,9 +32,16 @@ def decibels(text: str) -> float | str:
 
 
 def seconds(text: str) -> float:
-    """A number, or a time with a unit as in a spec."""
+    """A number, a time with a unit as in a spec, or m:ss or h:mm:ss with any decimals."""
     with suppress(ValueError):
         return float(text)
+    if _CLOCK.fullmatch(text.strip()):
+        return sum(float(part) * 60**place for place, part in enumerate(text.split(":")[::-1]))
+    if ":" in text:
+        raise argparse.ArgumentTypeError(
+            f"expected a time such as 1:30 or 1:02:03.5, with at most 59 after a colon and "
+            f"decimals after a point, not {text!r:.40}."
+        )
     try:
         return units.seconds(text)
     except UsageError as error:

@@ -97,7 +97,8 @@ def _add_running(commands: Any) -> None:
         metavar="DB",
         help="for all outputs (default: auto, which is 0 unless the format would clip)",
     )
-    run.add_argument("--start", type=seconds, metavar="SECONDS", help="where the excerpt begins")
+    about = "where the excerpt begins, as 90, 1.5min or 1:30"
+    run.add_argument("--start", type=seconds, metavar="SECONDS", help=about)
     run.add_argument("--duration", type=seconds, metavar="SECONDS", help="how long the excerpt is")
     run.add_argument(
         "--chunk",
