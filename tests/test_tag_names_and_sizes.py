@@ -119,3 +119,54 @@ def test_the_pad_byte_of_an_aiff_is_no_sound(stem, tmp_path, channels, samples, 
         subprocess.run(["flac", "-s", "-w", "--channel-map=none", output], check=True)
         again, before = probe(output.with_suffix(".flac")), probe(tmp_path / "x.wav")
         np.testing.assert_array_equal(again.audio, before.audio)
+
+
+def tempo_and_key(path):
+    """As FFmpeg finds them, under the names that the output's format has for them."""
+    names = ("bpm", "initialkey") if path.suffix == ".flac" else ("tbpm", "tkey")
+    return tuple(map(probe(path).tags.get, names))
+
+
+ID3 = {"TBPM": "127.5", "TKEY": "F#m"}
+VORBIS = {"BPM": "127.5", "INITIALKEY": "F#m"}
+
+
+@pytest.mark.parametrize(
+    ("format", "codec", "tags", "options"),
+    [
+        ("flac", "flac", VORBIS | {"KEY": "11A", "TEMPO": "Allegro"}, {}),
+        ("flac", "flac", {"TEMPO": "127.5", "KEY": "F#m"}, {}),
+        ("ogg", "libopus", VORBIS, {}),
+        ("mp3", "mp3", ID3, {}),
+        ("mp3", "mp3", ID3, {"id3v2_version": "3"}),
+        ("mp3", "mp3", VORBIS, {}),
+        ("aiff", "pcm_s16be", ID3, {"write_id3v2": "1"}),
+        ("caf", "pcm_s16le", {"tempo": "127.5", "key signature": "F#m"}, {}),
+        ("matroska", "flac", {"BPM": "127.5", "INITIAL_KEY": "F#m"}, {}),
+        ("mp4", "aac", VORBIS, {"movflags": "use_metadata_tags"}),
+        ("asf", "pcm_s16le", {"WM/BeatsPerMinute": "127.5", "WM/InitialKey": "F#m"}, {}),
+        ("wv", "wavpack", VORBIS, {}),
+    ],
+)
+def test_tempo_and_key_are_read_under_each_formats_names(
+    stem, tmp_path, format, codec, tags, options
+):
+    song = encode(tmp_path / "x", SHORT, format, codec, tags=tags, **options)
+    assert tempo_and_key(stem(song)) == ("127.5", "F#m")
+
+
+@pytest.mark.parametrize("suffix", ["wav", "aiff", "flac", "mp3"])
+def test_tempo_and_key_pass_through_each_output_format(stem, tmp_path, suffix):
+    output = stem(tagged(tmp_path, "flac", VORBIS), suffix)
+    assert tempo_and_key(output) == tempo_and_key(stem(output)) == ("127.5", "F#m")
+
+
+@pytest.mark.parametrize(("stored", "kept"), [("128", "128"), ("0", None)])
+def test_the_tempo_that_itunes_stores(stem, tmp_path, stored, kept):
+    song = encode(tmp_path / "x", SHORT, "ipod", "aac", tags={"tmpo": stored, "title": "Tune"})
+    assert tempo_and_key(stem(song)) == (kept, None)
+
+
+def test_the_tempo_in_a_wavs_own_tags(stem, tmp_path):
+    song = add_chunks(tagged(tmp_path, "wav", {}), riff(b"LIST", b"INFO" + riff(b"IBPM", b"96\0")))
+    assert tempo_and_key(stem(song, "wav")) == ("96", None)

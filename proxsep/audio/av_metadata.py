@@ -1,21 +1,24 @@
 """The metadata of the files that PyAV decodes."""
 
 import re
+import warnings
 from dataclasses import replace
 from fractions import Fraction
+from pathlib import Path
 from typing import Any
 
 import av
 
-from proxsep.audio.comments import from_comments
+from proxsep.audio.comments import from_comments, read_comments
 from proxsep.audio.metadata import Cue, Metadata, as_text, known_speakers
 
 
-def av_metadata(stream: Any, first_frame: Any) -> Metadata:
+def av_metadata(path: Path, stream: Any, first_frame: Any) -> Metadata:
     container, rate = stream.container, first_frame.sample_rate
     # Only in Ogg do a track's tags describe the work. Elsewhere its title is like "Surround".
     own = stream.metadata if container.format.name == "ogg" else {}
-    found = from_comments({**container.metadata, **own}, rate)
+    tempo = _mp4_tempo(path) if "mp4" in container.format.name else {}
+    found = from_comments({**tempo, **container.metadata, **own}, rate)
     cover = av.stream.Disposition.attached_pic
     picture = next((s for s in container.streams.video if not s.disposition & cover), None)
     sound_start = (first_frame.pts or 0) * stream.time_base
@@ -34,6 +37,13 @@ def av_metadata(stream: Any, first_frame: Any) -> Metadata:
         delay=delay,
         cues=_chapters(container, rate, delay) or found.cues,
     )
+
+
+def _mp4_tempo(path: Path) -> dict[str, str]:
+    """FFmpeg skips this tag. It is 0 where nobody has set it."""
+    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+        values = read_comments(file, "m4a").get("bpm", "").split("; ")
+    return {"bpm": value for value in values if value != "0"}
 
 
 def _picture_timecode(container: Any, picture: Any) -> Fraction | None:

@@ -165,7 +165,7 @@ def read_metadata(path: Path) -> Metadata:
         for packet in stream.container.demux(stream):
             with suppress(av.FFmpegError):
                 for frame in packet.decode():
-                    return av_metadata(stream, frame)
+                    return av_metadata(path, stream, frame)
     raise not_audio(path)
 
 

@@ -18,6 +18,12 @@ _SYNONYMS = {
     "track": "tracknumber",
     "disc": "discnumber",
     "album_artist": "albumartist",
+    "initial_key": "initialkey",
+}
+# What ID3, ASF and CAF call these, as FFmpeg passes it on. The first one that is there counts.
+_OTHER_NAMES = {
+    "bpm": ("tbpm", "tbp", "wm/beatsperminute", "tempo"),
+    "initialkey": ("tkey", "tke", "wm/initialkey", "key signature", "key"),
 }
 # Tags that count only where the one that they resemble is missing.
 _STAND_INS = {
@@ -25,6 +31,7 @@ _STAND_INS = {
     "author": "artist",
     "description": "comment",
     "comments": "comment",
+    "key": "initial_key",
 }
 _SINGLE = ("year", "track", "track_total", "disc", "disc_total")
 _MOST_CHAPTERS = 1000  # their numbers have three digits
@@ -42,7 +49,7 @@ def _tinytag() -> Any:
 
 
 def read_comments(file: BinaryIO, kind: str) -> dict[str, str]:
-    """The texts in a "flac", "ogg" or "mp3" file. A bare ID3 tag counts as the last."""
+    """The texts in a "flac", "ogg", "m4a" or "mp3" file. A bare ID3 tag counts as the last."""
     file.seek(0)
     try:
         found = _tinytag().TinyTag.get(f"audio.{kind}", file_obj=file, duration=False).as_dict()
@@ -64,7 +71,8 @@ def from_comments(comments: Mapping[str, str | bytes], rate: int) -> Metadata:
     named = {_SYNONYMS.get(key.lower(), key.lower()): value for key, value in comments.items()}
 
     def text(key: str) -> str:
-        return as_text(named.get(key, ""))
+        names = key, *_OTHER_NAMES.get(key, ())
+        return as_text(next(filter(None, map(named.get, names)), ""))
 
     def number(key: str) -> int | None:
         return int(text(key)) if re.fullmatch(r"[0-9]{1,18}", text(key)) else None

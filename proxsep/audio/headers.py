@@ -114,7 +114,7 @@ def stated_size(file: BinaryIO, kind: str | None, size: int) -> int:
         is_live = at < 0 or at > 900 or head[at + 88] & 1
         return 0 if is_live else int.from_bytes(head[at + 40 : at + 48], "little")
     if kind == "caf":
-        return max((start + length for _, start, length in _caf_chunks(file, size)), default=0)
+        return max((start + length for _, start, length in caf_chunks(file, size)), default=0)
     if kind == "mp4":
         return _mp4_size(file, size)
     return _matroska_size(head) if kind == "matroska" else 0
@@ -127,7 +127,7 @@ def is_filler(size: int) -> bool:
     )
 
 
-def _caf_chunks(file: BinaryIO, size: int) -> Iterator[tuple[bytes, int, int]]:
+def caf_chunks(file: BinaryIO, size: int) -> Iterator[tuple[bytes, int, int]]:
     position = 8
     while position < size and len(head := read_at(file, position, 12)) == 12:
         if (length := int.from_bytes(head[4:], "big", signed=True)) < 0:
@@ -138,7 +138,7 @@ def _caf_chunks(file: BinaryIO, size: int) -> Iterator[tuple[bytes, int, int]]:
 
 def caf_samples(file: BinaryIO, size: int) -> range | None:
     """The decoded samples between priming and padding, if a CAF file's packet table says."""
-    starts = {name: start for name, start, length in _caf_chunks(file, size) if length >= 24}
+    starts = {name: start for name, start, length in caf_chunks(file, size) if length >= 24}
     if b"pakt" not in starts or b"desc" not in starts:
         return None
     packets, valid, priming, _ = struct.unpack(">QQII", read_at(file, starts[b"pakt"], 24))

@@ -30,6 +30,8 @@ TAGS = {
     "discnumber": (b"TPOS", None),
     "copyright": (b"TCOP", b"ICOP"),
     "comment": (b"COMM", b"ICMT"),
+    "bpm": (b"TBPM", None),
+    "initialkey": (b"TKEY", None),
 }
 _LONGEST_TAG = 10_000
 

@@ -12,7 +12,7 @@ import soundfile
 
 from proxsep.audio.comments import from_comments, read_comments
 from proxsep.audio.containers import BEXT_TIMECODE, chunk
-from proxsep.audio.headers import chunks, read_at
+from proxsep.audio.headers import caf_chunks, chunks, read_at
 from proxsep.audio.metadata import (
     FLAC_MASKS,
     OGG_MASKS,
@@ -35,6 +35,7 @@ _STRINGS = {
 }
 _INFO = {name: key for key, (_, name) in TAGS.items() if name}
 _INFO |= dict.fromkeys((b"IPRT", b"TRCK"), "tracknumber")  # FFmpeg writes the first
+_INFO[b"IBPM"] = "bpm"
 _CHANNELS = (
     *("", "FC", "FL", "FR", "FC", "FL", "FR", "FC", "BC", "BL", "BR", "LFE", "FLC", "FRC"),
     *("SL", "SR", "TC", "TFL", "TFR", "TFC", "TBL", "TBR", "TBC"),
@@ -65,7 +66,18 @@ def sndfile_metadata(file: BinaryIO, sound: soundfile.SoundFile) -> Metadata:
         return _of_wav(_notes(file, "little"), sound)
     if head == b"FORM":
         return _of_aiff(dict(_notes(file, "big")), sound)
+    if head == b"caff":
+        return _tags_and_layout(sound, {}, _caf_info(file))
     return _tags_and_layout(sound, {}, _info(_notes(file, "big"), "big") if head == b"RIFX" else {})
+
+
+def _caf_info(file: BinaryIO) -> dict[str, bytes]:
+    """A CAF file's tags, of which libsndfile knows only a few."""
+    for name, start, size in caf_chunks(file, file.seek(0, io.SEEK_END)):
+        if name == b"info" and 4 < size < _LARGEST_CHUNK:
+            texts = read_at(file, start + 4, size - 4).split(b"\0")
+            return dict(zip(map(as_text, texts[::2]), texts[1::2], strict=False))
+    return {}
 
 
 def _notes(file: BinaryIO, order: Literal["little", "big"]) -> list[tuple[bytes, bytes]]:
