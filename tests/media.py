@@ -87,3 +87,16 @@ def chunk_of(path, name):
     return data[at:][
         : int.from_bytes(data[at - 4 : at], "big" if data[:4] == b"FORM" else "little")
     ]
+
+
+def wav_bytes(data, *, bits, size, channels=1, valid=None, mask=0, length=None, second=None):
+    """A WAV at 8 kHz with `size` bytes for each sample. `valid` bits make it extensible."""
+    frame = channels * size
+    layout = struct.pack("<HIIHH", channels, 8000, second or 8000 * frame, frame, bits)
+    if valid:
+        guid = bytes.fromhex("0100000000001000800000aa00389b71")
+        layout = b"\xfe\xff" + layout + struct.pack("<HHI", 22, valid, mask) + guid
+    else:
+        layout = b"\1\0" + layout
+    stated = struct.pack("<I", len(data) if length is None else length)
+    return riff(b"RIFF", b"WAVE" + riff(b"fmt ", layout) + b"data" + stated + data)

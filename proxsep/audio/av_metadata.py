@@ -42,8 +42,8 @@ def av_metadata(path: Path, stream: Any, first_frame: Any) -> Metadata:
 def _mp4_tempo(path: Path) -> dict[str, str]:
     """FFmpeg skips this tag. It is 0 where nobody has set it."""
     with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-        values = read_comments(file, "m4a").get("bpm", "").split("; ")
-    return {"bpm": value for value in values if value != "0"}
+        tempo = read_comments(file, "m4a").get("bpm", "0").partition(";")[0]
+    return {} if tempo == "0" else {"bpm": tempo}
 
 
 def _picture_timecode(container: Any, picture: Any) -> Fraction | None:

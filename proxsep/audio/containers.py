@@ -16,7 +16,7 @@ BEXT_TIMECODE = slice(338, 346)
 _BEXT_SIZE = 602
 # What follows the format's number in the GUID of an extensible WAV.
 _PLAIN_GUID = bytes.fromhex("00001000800000aa00389b71")
-_AMBISONIC_GUID = bytes.fromhex("2107d3118644c8c1ca000000")
+AMBISONIC_GUID = bytes.fromhex("2107d3118644c8c1ca000000")
 _UNKNOWN_SIZE = 2**32 - 1
 _MOST_MARKERS = 2**15 - 5  # AIFF numbers them in 16 bits, and its two loops take four
 _BLOCK = 1 << 20
@@ -34,7 +34,7 @@ def around_wav_samples(
     """The bytes before the samples and after them. More than `limit` bytes make it RF64."""
     code, bits = (3, 32) if depth == "float" else (1, int(depth))
     size = samples * channels * bits // 8
-    front = chunk(b"fmt ", _wav_format(metadata, code, rate, channels, bits))
+    front = chunk(b"fmt ", format_chunk(metadata, code, rate, channels, bits))
     if depth == "float":
         front += chunk(b"fact", struct.pack("<I", min(samples, _UNKNOWN_SIZE)))
     if metadata.broadcast or metadata.timecode is not None:
@@ -50,14 +50,14 @@ def around_wav_samples(
     return opening + sizes + front + struct.pack("<4sI", b"data", _UNKNOWN_SIZE), back
 
 
-def _wav_format(metadata: Metadata, code: int, rate: int, channels: int, bits: int) -> bytes:
+def format_chunk(metadata: Metadata, code: int, rate: int, channels: int, bits: int) -> bytes:
     frame = channels * bits // 8
     sizes = struct.pack("<HIIHH", channels, rate, min(rate * frame, _UNKNOWN_SIZE), frame, bits)
     # Mono and stereo need no mask, and more programs read them without.
     if not metadata.ambisonic and metadata.mask in (0, {1: 0x4, 2: 0x3}.get(channels)):
         no_extension = b"" if code == 1 else b"\0\0"  # all but integers must state its size
         return struct.pack("<H", code) + sizes + no_extension
-    guid = _AMBISONIC_GUID if metadata.ambisonic else _PLAIN_GUID
+    guid = AMBISONIC_GUID if metadata.ambisonic else _PLAIN_GUID
     return b"\xfe\xff" + sizes + struct.pack("<HHII", 22, bits, metadata.mask, code) + guid
 
 

@@ -8,7 +8,7 @@ from typing import BinaryIO
 import soundfile
 
 from proxsep.audio import headers
-from proxsep.audio.mpeg import mpeg_parts, starts_with_frames
+from proxsep.audio.mpeg import mpeg_parts
 from proxsep.audio.ogg import ogg_links
 from proxsep.audio.sndfile_source import SndfileSource, has_sample
 from proxsep.audio.source import OpenFile, not_audio, truncated, warn_of_partial_frame
@@ -26,10 +26,7 @@ def looks_like_audio(path: Path) -> bool:
         if not path.is_file():
             return False
         with path.open("rb") as file:
-            head = file.read(1024)
-            if head[8:12] in _PICTURES:
-                return False
-            return bool(headers.identify(head)) or head[:3] == b"ID3" or starts_with_frames(file)
+            return file.read(12)[8:] not in _PICTURES and bool(headers.identify(file))
     except OSError:
         return False
 
@@ -63,11 +60,10 @@ def _file_size(path: Path) -> int:
 
 def _choose_decoder(path: Path, file: BinaryIO, size: int) -> OpenFile:
     start = headers.after_id3_tags(file)
-    head = headers.read_at(file, start, 1024)
-    kind = headers.identify(head)
+    kind = headers.identify(file)
     stated_size = start or headers.stated_size(file, kind, size)
     headers.require_size(path, size, stated_size)
-    if kind is None:
+    if kind in (None, "mp3"):
         parts = mpeg_parts(path, file, size)
     elif kind == "flac":
         parts = [_flac_part(file, start, size)]
@@ -77,7 +73,7 @@ def _choose_decoder(path: Path, file: BinaryIO, size: int) -> OpenFile:
         parts = repaired_wav(path, file, size)
     else:
         parts = ogg_links(path, file, size) if kind == "ogg" else []
-    if kind == "ts" and size % headers.ts_packet_size(head):
+    if kind == "ts" and size % headers.ts_packet_size(file, start):
         warn_of_partial_frame(path)
     counted = headers.caf_samples(file, size) if kind == "caf" else None
     if parts or kind in _SNDFILE_KINDS:
@@ -109,9 +105,9 @@ def _flac_part(file: BinaryIO, start: int, size: int) -> headers.Part:
 
 
 def _needs_av(path: Path, kind: str | None) -> AudioError:
-    if kind is None:
+    if kind in (None, "mp3"):
         return not_audio(path, f" Rare formats need the extra 'av': {_INSTALL_AV}.")
-    if kind in _SNDFILE_KINDS:
+    if kind and kind in _SNDFILE_KINDS:
         what = f"is a damaged {kind.upper()} file, or one in a rare encoding. Reading that"
     else:
         what = "is a video, or in a format such as M4A, AAC, TTA or DSD. Reading it"

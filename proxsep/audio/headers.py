@@ -4,18 +4,26 @@ Decoders are forgiving: given half a file, most return half the audio and say no
 """
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO, Literal
 
+from proxsep.audio.frames import aac_size, ac3_size, mpeg_size
 from proxsep.audio.source import truncated
 
+#: The byte order of an AU file by its first bytes, as `struct` writes it.
+AU_ORDERS = {b".snd": ">", b"dns.": "<"}
+#: What a message calls the kinds that are not just their names in capitals.
+NAMES = {
+    **{"w64": "Wave64", "ogg": "Ogg", "matroska": "Matroska", "ac3": "AC-3"},
+    **{"ts": "an MPEG transport stream", "other container": "in another format"},
+}
 _SIGNATURES = {
     "wav": (b"RIFF", b"RIFX", b"RF64", b"BW64"),
     "w64": (b"riff",),
     "aiff": (b"FORM",),
-    "au": (b".snd",),
+    "au": tuple(AU_ORDERS),
     "caf": (b"caff",),
     "flac": (b"fLaC",),
     "ogg": (b"OggS",),
@@ -23,10 +31,13 @@ _SIGNATURES = {
     "asf": (b"\x30\x26\xb2\x75",),
     "other container": (
         *(b"FLV\x01", b"\x00\x00\x01\xba", b"\x06\x0e\x2b\x34", b".RMF", b"nut/"),  # video
-        *(b"\x0b\x77", b"\x7f\xfe\x80\x01", b"#!AMR", b"MPCK", b"MP+"),  # AC-3, DTS, AMR, Musepack
+        *(b"\x7f\xfe\x80\x01", b"DTSHDHDR", b"#!AMR", b"MPCK", b"MP+"),  # DTS, AMR, Musepack
+        *(b"Creative", b"NIST_1A", b".SoX", b"XoS.", b"\x64\xa3\x01\0", b"\x64\xa3\x02\0"),
         *(b"wvpk", b"MAC ", b"TTA1", b"tBaK", b"ajkg", b"DSD ", b"FRM8"),  # lossless, and DSD
     ),
 }
+_FRAMES = {"mp3": mpeg_size, "aac": aac_size, "ac3": ac3_size}
+_TRUEHD = (b"\xf8\x72\x6f\xba", b"\xf8\x72\x6f\xbb")
 _ASF_PROPERTIES = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365")
 
 
@@ -38,6 +49,7 @@ class Part:
     end: int
     header: bytes = b""
     states_length: bool = True
+    padding: int = 0  # the bits at the top of each integer that are no part of the sample
 
 
 def read_at(file: BinaryIO, position: int, count: int) -> bytes:
@@ -53,24 +65,56 @@ def after_id3_tags(file: BinaryIO, position: int = 0) -> int:
     return position
 
 
-def identify(head: bytes) -> str | None:
-    """The format that the first kilobyte announces. MP3 announces nothing and gives None."""
+def identify(file: BinaryIO) -> str | None:
+    """The format of a file or a pipe, after any tags. Raw samples have none.
+
+    This reads past the first 12 bytes only if they could begin one, so it seldom waits for a pipe.
+    """
+    start = after_id3_tags(file)
+    head = read_at(file, start, 12)
     if head[:4] == b"RIFF" and head[8:12] == b"AVI ":
         return "avi"
-    if head[:4] == b"RIFF" and head[12:16] == b"fmt " and head[20:22] == b"\x55\0":
-        return None  # an MP3 in a WAV wrapper
-    if head[4:8] in (b"ftyp", b"moov", b"mdat", b"wide"):
+    layout = read_at(file, start + 12, 10) if head[:4] == b"RIFF" else b""
+    if layout[:4] == b"fmt " and layout[8:] == b"\x55\0":
+        return "mp3"  # in a WAV wrapper
+    if head[4:8] in (b"ftyp", b"styp", b"moov", b"moof", b"mdat", b"wide"):
         return "mp4"
-    if len(head) > 1 and head[0] == 0xFF and head[1] & 0xF6 == 0xF0:
-        return "aac"
-    if ts_packet_size(head):
+    if head[4:8] in _TRUEHD:
+        return "other container"
+    for kind, marks in _SIGNATURES.items():
+        if head.startswith(marks):
+            return kind
+    for kind, size_of in _FRAMES.items():
+        if _is_run_of_frames(file, start, size_of):
+            return kind
+    if ts_packet_size(file, start):
         return "ts"
-    return next((kind for kind, marks in _SIGNATURES.items() if head.startswith(marks)), None)
+    return "mp3" if start else None
 
 
-def ts_packet_size(head: bytes) -> int:
+def _is_run_of_frames(file: BinaryIO, position: int, size_of: Callable[[bytes], int]) -> bool:
+    """Samples often look like the start of one frame, but not like several, each at its place."""
+    first = read_at(file, position, 6)
+    if first in read_at(file, position + 1, size_of(first)):  # a constant, or a steady tone
+        return False
+    for count in range(6):
+        if len(header := read_at(file, position, 6)) < 6:
+            return count > 1
+        if not (size := size_of(header)):
+            return count > 1 and header[:3] in (b"TAG", b"APE", b"ID3")
+        position += size
+    return True
+
+
+def ts_packet_size(file: BinaryIO, start: int = 0) -> int:
     """The bytes in each packet of an MPEG transport stream, or 0 for anything else."""
-    return next((size for size in (188, 192) if head[size - 188 :: size][:4] == b"GGGG"), 0)
+    for size in (188, 192):
+        places = range(start + size - 188, start + 4 * size, size)
+        # Packets are numbered, which tells them from samples that repeat.
+        is_marked = all(read_at(file, at, 1) == b"G" for at in places)
+        if is_marked and len({read_at(file, at, 4) for at in places}) > 1:
+            return size
+    return 0
 
 
 def chunks(
@@ -104,7 +148,7 @@ def stated_size(file: BinaryIO, kind: str | None, size: int) -> int:
         )
         return next(ends, 0)
     if kind == "au":
-        start, length = struct.unpack(">II", head[4:12])
+        start, length = struct.unpack(f"{AU_ORDERS[head[:4]]}II", head[4:12])
         return 0 if is_filler(length) else start + length
     if kind in ("w64", "avi"):
         stated = int.from_bytes(head[16:24] if kind == "w64" else head[4:8], "little")

@@ -4,21 +4,13 @@ libsndfile believes the optional Xing header and otherwise guesses from the firs
 rate. It stops at that length even when the audio goes on.
 """
 
-from functools import lru_cache
 from pathlib import Path
 from typing import BinaryIO
 
+from proxsep.audio.frames import mpeg_size
 from proxsep.audio.headers import Part, after_id3_tags, read_at
 from proxsep.audio.source import truncated, warn_of_partial_frame
 
-# Kilobits per second by (is MPEG-1, layer), for the bit rate codes 1 to 14.
-_LOW_RATES = (8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160)
-_BIT_RATES = {
-    (True, 2): (32, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384),
-    (True, 3): (32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320),
-    (False, 2): _LOW_RATES,
-    (False, 3): _LOW_RATES,
-}
 _SEARCH_BYTES = 1 << 17
 
 
@@ -33,15 +25,11 @@ def mpeg_parts(path: Path, file: BinaryIO, size: int) -> list[Part]:
     return parts
 
 
-def starts_with_frames(file: BinaryIO) -> bool:
-    return bool(_frame_size(read_at(file, 0, 3))) and _find_frames(file, 0) == 0
-
-
 def _run_of_frames(path: Path, file: BinaryIO, start: int, size: int) -> Part:
     stated = _stated_frames(file, start)
-    position = start + _frame_size(read_at(file, start, 3))
+    position = start + mpeg_size(read_at(file, start, 3))
     frames = 0
-    while length := _frame_size(read_at(file, position, 3)):
+    while length := mpeg_size(read_at(file, position, 3)):
         if frames == stated and _stated_frames(file, position):
             break  # Another file has been appended.
         if position + length > size:
@@ -49,7 +37,7 @@ def _run_of_frames(path: Path, file: BinaryIO, start: int, size: int) -> Part:
         position += length
         frames += 1
     rest = read_at(file, position, 3)
-    if position + _frame_size(rest) > size or (len(rest) < 3 and rest.startswith(b"\xff")):
+    if position + mpeg_size(rest) > size or (len(rest) < 3 and rest.startswith(b"\xff")):
         if stated and frames < stated:
             raise truncated(path, "it ends in the middle of an MP3 frame")
         warn_of_partial_frame(path)
@@ -87,23 +75,9 @@ def _find_frames(file: BinaryIO, position: int) -> int | None:
     at = window.find(b"\xff")
     while at >= 0:
         end, frames = position + at, 0
-        while frames < 8 and (length := _frame_size(read_at(file, end, 3))):
+        while frames < 8 and (length := mpeg_size(read_at(file, end, 3))):
             end, frames = end + length, frames + 1
         if frames == 8 or (at == 0 and frames > 1):
             return position + at
         at = window.find(b"\xff", at + 1)
     return None
-
-
-@lru_cache(maxsize=1024)
-def _frame_size(header: bytes) -> int:
-    """The size in bytes of the layer II or III frame that starts with `header`, or 0 if none."""
-    if len(header) < 3 or header[0] != 0xFF or header[1] < 0xE0:
-        return 0
-    version, layer = header[1] >> 3 & 3, 4 - (header[1] >> 1 & 3)
-    bit_code, rate_code, padding = header[2] >> 4, header[2] >> 2 & 3, header[2] >> 1 & 1
-    if version == 1 or layer not in (2, 3) or bit_code in (0, 15) or rate_code == 3:
-        return 0
-    rate = (44100, 48000, 32000)[rate_code] // {3: 1, 2: 2, 0: 4}[version]
-    samples = 576 if layer == 3 and version != 3 else 1152
-    return samples * 125 * _BIT_RATES[version == 3, layer][bit_code - 1] // rate + padding

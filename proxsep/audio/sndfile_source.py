@@ -14,6 +14,7 @@ from proxsep.audio.descriptors import lent
 from proxsep.audio.headers import Part, read_at
 from proxsep.audio.interrupts import interrupts_deferred
 from proxsep.audio.metadata import Metadata
+from proxsep.audio.pcm import as_floats
 from proxsep.audio.sndfile_metadata import sndfile_metadata
 from proxsep.audio.source import skip, truncated
 from proxsep.errors import AudioError
@@ -79,7 +80,7 @@ class SndfileSource:
         for part in self._parts:
             with self._open(part) as sound:
                 order = _FROM_VORBIS_ORDER.get(sound.channels) if sound.format == "OGG" else None
-                for piece in self._read(sound, offset):
+                for piece in self._read(sound, offset, part.padding if part else 0):
                     yield piece[:, order] if order else piece
 
     def _measure(self, sound: soundfile.SoundFile, part: Part | None) -> int:
@@ -91,9 +92,11 @@ class SndfileSource:
             raise truncated(self._path, "its last sample is missing")
         return sound.frames
 
-    def _read(self, sound: soundfile.SoundFile, offset: int) -> Iterator[np.ndarray]:
+    def _read(
+        self, sound: soundfile.SoundFile, offset: int, padding: int = 0
+    ) -> Iterator[np.ndarray]:
         try:
-            yield from _read(sound, offset)
+            yield from _read(sound, offset, padding)
         except soundfile.LibsndfileError as error:
             raise truncated(self._path, "it cannot be decoded to its end") from error
 
@@ -109,18 +112,18 @@ class SndfileSource:
             yield sound
 
 
-def _read(sound: soundfile.SoundFile, offset: int) -> Iterator[np.ndarray]:
+def _read(sound: soundfile.SoundFile, offset: int, padding: int = 0) -> Iterator[np.ndarray]:
     if offset:
         with interrupts_deferred():
             sound.seek(offset)
     # Stop at the stated length: the decoder would stumble over a tag that follows.
     while (count := min(_PIECE, sound.frames - offset)) > 0:
         with interrupts_deferred():
-            piece = sound.read(count, dtype="float32", always_2d=True)
+            piece = sound.read(count, dtype="int32" if padding else "float32", always_2d=True)
         if not len(piece):
             return
         offset += len(piece)
-        yield piece
+        yield as_floats(piece, padding) if padding else piece
 
 
 def has_sample(file: BinaryIO, part: Part, position: int) -> bool:

@@ -13,7 +13,7 @@ from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
 
 from proxsep.cli.parser import parse
-from proxsep.cli.terminal import describe, exit_status, say
+from proxsep.cli.terminal import describe, discard_output, exit_status, say, writing_to_a_pipe
 from proxsep.errors import ProxsepWarning
 
 
@@ -29,12 +29,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
             with _quick_start(options) if arguments is None else contextlib.nullcontext():
                 command = _command(options)
             status = command(options)
-            sys.stdout.flush()
+            with writing_to_a_pipe():
+                sys.stdout.flush()
             return status
     except KeyboardInterrupt:
         say("proxsep: interrupted.")
     except BrokenPipeError:  # whoever read our output has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        discard_output()
     except Exception as error:
         if options.traceback:
             traceback.print_exc()

@@ -116,13 +116,16 @@ def _add_running(commands: Any) -> None:
     stream.add_argument("--latency", type=seconds, metavar="SECONDS", help=about)
     about = "write this output (default: the first); several become channels side by side"
     stream.add_argument("--output", action="append", metavar="NAME", help=about)
+    about = "for a recorder: drop input that has piled up, so that the delay stays short"
+    stream.add_argument("--live", action="store_true", help=about)
     add_spec_flags(stream)
     add_data_flag(stream)
-    raw = stream.add_argument_group("for raw samples, which have no WAV header")
+    raw = stream.add_argument_group("for raw samples, which have no header")
     raw.add_argument("--rate", type=int, help="in Hz")
     raw.add_argument("--channels", type=int, help="default: 1")
-    encodings = "u8", "s16le", "s24le", "s32le", "f32le", "f64le"
-    raw.add_argument("--encoding", choices=encodings, help="default: s16le")
+    encodings = "u8", "s16le", "s24le", "s24_32le", "s32le", "f32le", "f64le"
+    about = "default: s16le; ALSA's S24_LE is s24_32le, and its S24_3LE is s24le"
+    raw.add_argument("--encoding", choices=encodings, help=about)
 
     about = "separate a synthesised piece and print its scores"
     demo = add_command(commands, "demo", about, handler="proxsep.cli.demo:demo")

@@ -1,11 +1,14 @@
 """Messages and progress bars. They go to stderr, and users' text is never read as markup."""
 
+import errno
+import os
 import re
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from proxsep.errors import ProxsepError, UsageError
 
@@ -18,11 +21,30 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]", lambda m: ascii(m[0])[1:-1], text)
 
 
+@contextmanager
+def writing_to_a_pipe() -> Iterator[None]:
+    """Around a write. Windows reports a closed pipe as EINVAL, which elsewhere has other causes."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno == errno.EINVAL:
+            raise BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE)) from error
+        raise
+
+
+def discard_output() -> None:
+    """Once its reader has gone, or Python would complain on exit of what it could not flush."""
+    with suppress(OSError), Path(os.devnull).open("wb") as nowhere:
+        os.dup2(nowhere.fileno(), sys.stdout.fileno())
+
+
+@writing_to_a_pipe()
 def say(text: str) -> None:
     # In one write, so that the lines of several processes do not run into each other.
     print(printable(text) + "\n", end="", file=sys.stderr, flush=True)
 
 
+@writing_to_a_pipe()
 def show(text: str) -> None:
     """Print what a command was asked for."""
     print(printable(text), flush=True)
