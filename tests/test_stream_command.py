@@ -176,6 +176,16 @@ def test_a_file_with_bits_to_spare_keeps_its_speakers(tmp_path):
     assert open_audio(tmp_path / "x").metadata().speakers == ("FL", "FR", "BL", "BR")
 
 
+@pytest.mark.parametrize(
+    ("format", "endian"), [("W64", "LITTLE"), ("WAV", "BIG"), ("RF64", "FILE")]
+)
+def test_24_bits_in_four_bytes_in_wavs_relatives(tmp_path, format, endian):
+    data = as_file(TONE, "PCM_32", format, endian)
+    at = data.index(b"fmt ") + (24 if format == "W64" else 8) + 14 + (endian == "BIG")
+    (tmp_path / "x").write_bytes(data[:at] + bytes([24]) + data[at + 1 :])
+    np.testing.assert_array_equal(read_audio(tmp_path / "x")[0][0], TONE / 2**23)
+
+
 def test_a_file_that_is_noise_in_any_reading_is_refused(tmp_path, rng):
     (tmp_path / "x").write_bytes(wav_bytes(rng.bytes(8000), bits=24, size=4))
     with pytest.raises(AudioError, match="24 bits in 4 bytes"):

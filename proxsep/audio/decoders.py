@@ -12,7 +12,7 @@ from proxsep.audio.mpeg import mpeg_parts
 from proxsep.audio.ogg import ogg_links
 from proxsep.audio.sndfile_source import SndfileSource, has_sample
 from proxsep.audio.source import OpenFile, not_audio, truncated, warn_of_partial_frame
-from proxsep.audio.wav import repaired_wav
+from proxsep.audio.wav import repaired_w64, repaired_wav
 from proxsep.errors import AudioError
 
 _SNDFILE_KINDS = ("wav", "w64", "aiff", "au", "caf", "flac", "ogg")
@@ -71,6 +71,8 @@ def _choose_decoder(path: Path, file: BinaryIO, size: int) -> OpenFile:
         parts = []
     elif kind == "wav":
         parts = repaired_wav(path, file, size)
+    elif kind == "w64":
+        parts = repaired_w64(path, file, size)
     else:
         parts = ogg_links(path, file, size) if kind == "ogg" else []
     if kind == "ts" and size % headers.ts_packet_size(file, start):

@@ -36,7 +36,7 @@ _SIGNATURES = {
         *(b"wvpk", b"MAC ", b"TTA1", b"tBaK", b"ajkg", b"DSD ", b"FRM8"),  # lossless, and DSD
     ),
 }
-_FRAMES = {"mp3": mpeg_size, "aac": aac_size, "ac3": ac3_size}
+_FRAMES: dict[str, Callable[[bytes], int]] = {"mp3": mpeg_size, "aac": aac_size, "ac3": ac3_size}
 _TRUEHD = (b"\xf8\x72\x6f\xba", b"\xf8\x72\x6f\xbb")
 _ASF_PROPERTIES = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365")
 
@@ -132,6 +132,16 @@ def chunks(
         position += 8 + size + size % 2
         if position >= 2**62:  # the size of a stream that had not ended
             return
+
+
+def w64_chunks(file: BinaryIO) -> Iterator[tuple[bytes, int, int]]:
+    """As `chunks`, for Wave64. A name is the start of the chunk's GUID."""
+    position = 40
+    while position < 2**62 and len(head := read_at(file, position, 24)) == 24:
+        if (size := int.from_bytes(head[16:], "little")) < 24:
+            return
+        yield head[:4], position + 24, size - 24
+        position += size + -size % 8
 
 
 def require_size(path: Path, size: int, stated: int) -> None:

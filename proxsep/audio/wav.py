@@ -8,9 +8,9 @@ from typing import BinaryIO, Literal, NamedTuple
 import numpy as np
 
 from proxsep.audio.containers import chunk
-from proxsep.audio.headers import Part, chunks, is_filler, read_at, require_size
+from proxsep.audio.headers import Part, chunks, is_filler, read_at, require_size, w64_chunks
 from proxsep.audio.pcm import Pcm
-from proxsep.audio.wav_format import Alignment, WavFormat, wav_format
+from proxsep.audio.wav_format import EXTENSIBLE, Alignment, WavFormat, wav_format
 from proxsep.errors import AudioError, ProxsepWarning
 
 #: An RF64 size that stands for no end. It is no larger because readers count its bits in 64 bits.
@@ -34,12 +34,13 @@ class DataChunk(NamedTuple):
 
 def data_chunk(file: BinaryIO) -> DataChunk | None:
     """This reads nothing after the chunk's own header."""
-    order: Literal["little", "big"] = "big" if read_at(file, 0, 4) == b"RIFX" else "little"
-    layout, is_long = b"", False
-    for name, start, size in chunks(file, order):
+    mark = read_at(file, 0, 4)
+    order: Literal["little", "big"] = "big" if mark == b"RIFX" else "little"
+    layout, is_long = b"", mark == b"riff"
+    for name, start, size in w64_chunks(file) if mark == b"riff" else chunks(file, order):
         is_long = is_long or name == b"ds64"
         if name == b"fmt " and size < 4096:
-            layout = read_at(file, start - 8, 8 + size + size % 2)
+            layout = chunk(name, read_at(file, start, size), order)
         if name == b"data":
             return DataChunk(layout, order, start, size, is_long)
     return None
@@ -59,9 +60,22 @@ def repaired_wav(path: Path, file: BinaryIO, size: int) -> list[Part]:
     pcm = _true_samples(path, file, data, end)
     if is_known and pcm is None and read_at(file, 0, 4) != b"BW64":
         return []
-    layout = _plain_layout(pcm, data.order) if pcm else data.layout
+    return [_part(data, end, pcm)]
+
+
+def repaired_w64(path: Path, file: BinaryIO, size: int) -> list[Part]:
+    """Supply a header if its own misstates the samples."""
+    if (data := data_chunk(file)) is None:
+        return []
+    end = min(data.start + data.size, size) if data.is_known else size
+    pcm = _true_samples(path, file, data, end)
+    return [_part(data, end, pcm)] if pcm else []
+
+
+def _part(data: DataChunk, end: int, pcm: Pcm | None) -> Part:
+    layout = _relabelled(data, pcm) if pcm else data.layout
     header = _wav_header(layout, end - data.start, data.order)
-    return [Part(data.start, end, header, padding=pcm.padding if pcm else 0)]
+    return Part(data.start, end, header, padding=pcm.padding if pcm else 0)
 
 
 def _true_samples(path: Path, file: BinaryIO, data: DataChunk, end: int) -> Pcm | None:
@@ -108,11 +122,16 @@ def _smoothest(path: Path, stated: WavFormat, piece: bytes, offset: int) -> Pcm:
     return best
 
 
-def _plain_layout(pcm: Pcm, order: Literal["little", "big"]) -> bytes:
+def _relabelled(data: DataChunk, pcm: Pcm) -> bytes:
+    """The format chunk for samples that use all their bits. An extension keeps its speakers."""
+    code, extension = 3 if pcm.is_float else 1, b""
+    if int.from_bytes(data.layout[8:10], data.order) == EXTENSIBLE:
+        code = EXTENSIBLE
+        extension = data.layout[24:26] + pcm.bits.to_bytes(2, data.order) + data.layout[28:]
     second = min(pcm.rate * pcm.frame_bytes, 2**32 - 1)
-    fields = 3 if pcm.is_float else 1, pcm.channels, pcm.rate, second, pcm.frame_bytes % 2**16
-    sign = "<" if order == "little" else ">"
-    return chunk(b"fmt ", struct.pack(f"{sign}HHIIHH", *fields, pcm.bits), order)
+    fields = code, pcm.channels, pcm.rate, second, pcm.frame_bytes % 2**16
+    sign = "<" if data.order == "little" else ">"
+    return chunk(b"fmt ", struct.pack(f"{sign}HHIIHH", *fields, pcm.bits) + extension, data.order)
 
 
 def is_chunk(file: BinaryIO, position: int, size: int) -> bool:

@@ -9,7 +9,7 @@ from proxsep.audio.containers import AMBISONIC_GUID
 from proxsep.audio.metadata import Metadata, speakers_in
 from proxsep.audio.pcm import ENCODINGS, Pcm
 
-_EXTENSIBLE = 0xFFFE
+EXTENSIBLE = 0xFFFE
 
 
 class WavFormat(NamedTuple):
@@ -32,7 +32,7 @@ def wav_format(content: bytes, order: Literal["little", "big"] = "little") -> Wa
     sign = "<" if order == "little" else ">"
     tag, channels, rate, second, frame, bits = struct.unpack_from(f"{sign}HHIIHH", content)
     valid, places = bits, Metadata()
-    if is_extensible := tag == _EXTENSIBLE and len(content) >= 40:
+    if is_extensible := tag == EXTENSIBLE and len(content) >= 40:
         valid, mask, tag = struct.unpack_from(f"{sign}HII", content, 18)
         ambisonic = content[28:40] == AMBISONIC_GUID
         places = Metadata(speakers=speakers_in(mask)[:channels], ambisonic=ambisonic)
