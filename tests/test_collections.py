@@ -1,12 +1,15 @@
 """Many files, on local processes and on a real Dask cluster on loopback."""
 
 import json
+import os
 import socket
+import time
 
 import pytest
 
 from clusters import dask_cluster
-from commands import record, snapshot, spawn, write_song
+from commands import record, snapshot, spawn, wait_until, write_song
+from proxsep.jobs.workers import run_tasks
 
 # Passes the input through, but the first process to see the longest song dies on the spot.
 FATAL = """
@@ -72,6 +75,33 @@ def test_every_result_arrives_from_a_cluster_that_loses_a_worker(album, cluster,
     remote = {k: v for k, v in snapshot(tmp_path / "remote").items() if ".proxsep-" not in k}
     assert len(remote) == 18
     assert remote == snapshot(tmp_path / "local")
+
+
+@pytest.mark.slow
+def test_a_dead_worker_repeats_no_task_that_it_has_delivered(cluster, tmp_path):
+    """`run`, `evaluate` and `sweep` all hand their tasks to `run_tasks`."""
+    address, workers = cluster
+
+    def note(index):  # a local function travels to the workers as code
+        with (tmp_path / f"{index}.runs").open("a") as file:
+            file.write(f"{os.getpid()}\n")
+        while index == 0 and not (tmp_path / "go").exists():
+            time.sleep(0.02)
+        return os.getpid()
+
+    def runs():
+        return [len(file.read_text().split()) for file in sorted(tmp_path.glob("*.runs"))]
+
+    answers = run_tasks(note, range(8), scheduler=address)
+    delivered = [next(answers) for _ in range(3)]  # while the other worker is held up by task 0
+    [victim] = [worker for worker in workers if worker.pid == delivered[0][1]]
+    wait_until((tmp_path / "0.runs").exists)
+    time.sleep(0.5)  # a client tells the scheduler in batches what it has received
+    victim.kill()
+    victim.wait()
+    (tmp_path / "go").touch()
+    assert sorted(dict([*delivered, *answers])) == list(range(8))
+    assert [runs()[index] for index, _ in delivered] == [1, 1, 1]
 
 
 @pytest.mark.slow

@@ -117,7 +117,7 @@ def _follow_parent() -> None:
 def _on_cluster(
     call: RemoteCall, tasks: Sequence[Any], address: str
 ) -> Iterator[tuple[int, Reply]]:
-    """The scheduler hands the task of a worker that dies to another."""
+    """The scheduler hands the unfinished tasks of a worker that dies to another."""
     try:
         import distributed
     except ImportError:
@@ -141,6 +141,7 @@ def _on_cluster(
         }
         for future in distributed.as_completed(pending, loop=client.loop):
             reply = attempt(distributed.Future.result, future)
+            future.release()  # or Dask would compute it again if its worker died
             if isinstance(reply, distributed.KilledWorker):
                 reply = ProxsepError("every worker that took it died. See the workers' logs.")
             yield pending[future], (reply, []) if isinstance(reply, Exception) else reply
