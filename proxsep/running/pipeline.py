@@ -16,7 +16,7 @@ from proxsep.errors import ProxsepError
 from proxsep.running.diagnostics import MAX_SECONDS, Diagnostics, StageRun
 from proxsep.running.keeping import Keeper
 from proxsep.running.separation import Options, Separation
-from proxsep.spec.given import check_inputs, given_data
+from proxsep.spec.given import check_data, check_inputs, given_data
 from proxsep.spec.spec import Spec, Stage, blueprint, stages_of
 
 _NOTHING = "no stage found anything to mend, so the output is the input."
@@ -42,7 +42,9 @@ class Pipeline:
         self._how, self._watched = (options, dtype), watched
         if spec.stages:
             check_inputs(spec, sources.keys() - {"input"})
-            given_data(spec, data, rate)
+            check_data(spec, data or {})
+            for stage in self.stages:  # so that bad data is refused before any stage has run
+                given_data(stage.spec, _data_of(stage, data), rate)
         self._data = data
         self.last = self._separation(self.stages[0], sources["input"], rate)
         """The stage at work, and in the end the last one."""
@@ -111,7 +113,7 @@ class Pipeline:
         sources, data, spec = dict(self.sources) | {"input": main}, self._data, stage.spec
         if stage.name:
             sources = {name: sources[name] for name in ("input", *spec.inputs)}
-            data = {name: given for name, given in (data or {}).items() if name in spec.data}
+            data = _data_of(stage, data)
         how = {"watched": self._watched, "stage": stage.name}
         return Separation(spec, sources, rate, *self._how, data, **how)  # type: ignore[arg-type]
 
@@ -157,3 +159,7 @@ class Pipeline:
             raise
         if stage.name:
             self.runs.append(now.account.as_stage(now.rate))
+
+
+def _data_of(stage: Stage, data: Mapping[str, Any] | None) -> dict[str, Any]:
+    return {name: given for name, given in (data or {}).items() if name in stage.spec.data}

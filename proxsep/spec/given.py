@@ -9,7 +9,7 @@ from proxsep.audio.side_files import Kind, load_data
 from proxsep.errors import UsageError, suggest
 from proxsep.spec.hints import looks_like_a_file
 from proxsep.spec.model import Data
-from proxsep.spec.spec import Spec
+from proxsep.spec.spec import Spec, stages_of
 
 
 def check_inputs(spec: Spec, given: Collection[str]) -> None:
@@ -46,10 +46,13 @@ def given_data(
     if not isinstance(data, Mapping | None):
         raise UsageError("data must map names to arrays, as in data={'response': taps}.")
     check_data(spec, data or {}, complete=complete)
-    return {
-        name: load_data(name, given, rate, _kind(spec.data[name]))
-        for name, given in (data or {}).items()
-    }
+    return {n: load_data(n, given, rate, _agreed(spec, n)) for n, given in (data or {}).items()}
+
+
+def _agreed(spec: Spec, name: str) -> Kind | None:
+    """The stages that use the data say what it is. One conversion cannot serve two kinds."""
+    kinds = {_kind(own.data[name]) for _, own, _ in stages_of(spec) if name in own.data}
+    return kinds.pop() if len(kinds) == 1 else None
 
 
 def _kind(entry: Data | str) -> Kind | None:
