@@ -2,8 +2,11 @@
 
 import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
+
+from proxsep.errors import ProxsepError
 
 _IN_MEMORY = 2**27  # bytes, which is six minutes of stereo. More goes to a temporary file
 
@@ -20,7 +23,16 @@ class Spool:
     def write(self, block: np.ndarray) -> None:
         self.channels, self._dtype = len(block), block.dtype
         self.samples += block.shape[1]
-        self._file.write(block.T.tobytes())
+        try:
+            self._file.write(block.T.tobytes())
+            self._file.flush()
+        except OSError as error:
+            # Python has chosen a folder by now, unless none would take a file.
+            where = f"the temporary folder '{tempfile.tempdir}'" if tempfile.tempdir else "a file"
+            raise ProxsepError(
+                f"Could not write the audio between two stages to {where}: {error.strerror}. "
+                "Free some space there, or name another folder in the environment variable TMPDIR."
+            ) from error
 
     def read(self, first: int, count: int) -> np.ndarray:
         width = self.channels * self._dtype.itemsize
@@ -32,4 +44,5 @@ class Spool:
         return (self.read(first, size) for first in range(0, self.samples, size))
 
     def close(self) -> None:
-        self._file.close()
+        with suppress(OSError):  # after a failed write, closing tries that write again
+            self._file.close()

@@ -1,5 +1,6 @@
 """Writing the outputs of one input, all at one gain so that they keep their balance."""
 
+import io
 import math
 import os
 import tempfile
@@ -64,7 +65,9 @@ class Stems:
             for block in blocks:
                 for name in self.paths:
                     peak = max(peak, _peak(block[name]))
-                    np.save(spool, block[name].astype(np.float32, copy=False))
+                    # If NumPy wrote to the disk itself, its error would not say that it is full.
+                    np.save(packed := io.BytesIO(), block[name].astype(np.float32, copy=False))
+                    spool.write(packed.getbuffer())
             gain = _rounded_down(-_decibels(peak)) if self.format.clips(peak) else 0.0
             self._write_at(self._replay(spool), gain)
             margin = _LOSSY_MARGIN
