@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,30 +20,59 @@ _MEMORY = 10.0  # seconds of sound
 _RECENT, _SETTLED = 1.0, 3.0  # seconds
 _PAUSE, _PAUSE_COUNTS = 1e-3, 10  # 30 dB under a settled level, only one hop in ten counts
 _RISE = 12.0  # dB for each second, by which the gain may rise
+_GLITCH, _GAP, _OVER = 1.0, 100, 2.0  # its most seconds; least power over all else; least peak
 _STALE = 0.5  # dB of gain, after which a piece is looked at again
 _LOOKS = 4  # at the newest audio in the time of the second window. Later ones get fewer
+
+
+class _Hop(NamedTuple):
+    power: float
+    peak: float
 
 
 class Level:
     """The gain to the standard level. A pause leaves it alone, and a bang is soon forgotten."""
 
-    def __init__(self, rate: float, seconds: float) -> None:
-        """`seconds` is the duration of a hop."""
+    def __init__(self, rate: float, seconds: float, hops: int = 1) -> None:
+        """`seconds` is the duration of a hop, and a window holds parts of so many `hops`."""
         self.gain, self._seconds, self._standard = 1.0, seconds, math.sqrt(REFERENCE_RATE / rate)
-        self._powers, self._paused = deque[float](maxlen=math.ceil(_MEMORY / seconds)), 0
+        self._past, self._paused = deque[_Hop](maxlen=math.ceil(_MEMORY / seconds)), 0
+        self._window = deque[_Hop](maxlen=hops)
 
     def hear(self, hop: np.ndarray) -> None:
-        power, powers = float(np.square(hop, dtype=np.float64).mean()), self._powers
-        is_settled = len(powers) * self._seconds >= _SETTLED
+        power, past = float(np.square(hop, dtype=np.float64).mean()), self._past
+        self._window.append(_Hop(power, float(np.abs(hop).max())))
+        is_settled = len(past) * self._seconds >= _SETTLED
         is_pause = is_settled and power < _PAUSE * (self._standard / self.gain) ** 2
         self._paused = (self._paused + 1) % _PAUSE_COUNTS if is_pause else 0
         if not power or self._paused:
             return
-        powers.append(power)
-        counted, older = np.array(powers), slice(0, -math.ceil(_RECENT / self._seconds))
+        past.append(self._window[-1])
+        highest = self.gain * 10 ** (_RISE * self._seconds / 20) if len(past) > 1 else math.inf
+        self.gain = min(self._wanted(), highest)
+
+    def forget_glitch(self) -> float | None:
+        """If a glitch has just left the window, undo its effect and give the peak of all else.
+
+        A glitch is a few hops that lie beyond full scale, and far above every other.
+        """
+        ranked, present = sorted(self._past, reverse=True), max(self._window)
+        for count in range(min(len(ranked), math.ceil(_GLITCH / self._seconds) + 1), 0, -1):
+            others = [*ranked[count : count + 1], present]
+            if ranked[0].peak > _OVER and ranked[count - 1].power > _GAP * max(others).power > 0:
+                kept = [hop for hop in self._past if hop < ranked[count - 1]]
+                # Beside the glitch, even a lesser one has passed for a pause.
+                kept += [present] * all(hop < present for hop in kept)
+                self._past = deque(kept, self._past.maxlen)
+                self.gain = self._wanted()
+                return max(hop.peak for hop in (*kept, *self._window))
+        return None
+
+    def _wanted(self) -> float:
+        counted = np.array([hop.power for hop in self._past])
+        older = slice(0, -math.ceil(_RECENT / self._seconds))
         counted[older] = np.minimum(counted[older], 4 * np.sort(counted)[int(0.85 * len(counted))])
-        highest = self.gain * 10 ** (_RISE * self._seconds / 20) if len(powers) > 1 else math.inf
-        self.gain = min(self._standard / math.sqrt(counted.mean()), highest)
+        return self._standard / math.sqrt(counted.mean())
 
 
 @dataclass
@@ -75,6 +104,12 @@ class Pools:
         self.values.clear()
         for piece in (*self._pieces, self._newest):
             piece.gain, piece.values = math.nan, {}
+
+    def forget(self, above: float) -> None:
+        """Drop the pieces that have a higher peak, and look at the next window in any case."""
+        kept = [piece for piece in self._pieces if np.abs(piece.audio["input"]).max() <= above]
+        self._pieces, self._newest = deque(kept, self._pieces.maxlen), _Piece({}, -(2**62))
+        self.values.clear()
 
     def hear(
         self,

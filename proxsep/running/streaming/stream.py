@@ -165,9 +165,11 @@ class Stream:
         if not array.size:
             return array.astype(np.float64 if array.dtype == np.float64 else np.float32)
         audio = np.stack([as_audio(row, name=label) for row in np.atleast_2d(array)])
-        if np.abs(audio).max() > 1e30:
-            raise AudioError(f"{label} holds samples beyond 1e30.")
-        return audio.reshape(array.shape)
+        if (peak := np.abs(audio).max()) > np.finfo(np.float32).max:
+            raise AudioError(f"{label} holds samples beyond the range of float32.")
+        if peak > 1e30:  # the outputs may overshoot, and must stay finite
+            warnings.warn(f"{label} is clipped at ±1e30.", ProxsepWarning, stacklevel=1)
+        return audio.clip(-1e30, 1e30).reshape(array.shape)
 
 
 class _Line:

@@ -96,7 +96,7 @@ class Window:
     def reset(self) -> None:
         self._audio = {n: np.zeros((self.hop_shape[0], self.size), np.float32) for n in self.inputs}
         self._now, self._tails = 0, Signals()
-        self._level = Level(self.rate, self.step / self.rate)
+        self._level = Level(self.rate, self.step / self.rate, math.ceil(self.size / self.step))
         self._pools = Pools(self.method.blueprint, self.rate, self.size)
         self._carry: Carry | None = None
         self.unfound: dict[str, str | None] = {}
@@ -125,6 +125,9 @@ class Window:
         before, start, draft = self._level.gain, self._now - self.size, self.method.blueprint
         if draft.spec.normalize:
             self._level.hear(hop["input"])
+            if peak := self._level.forget_glitch():
+                self._carry = None  # it was solved at the glitch's level
+                self._pools.forget(above=peak)
         audio = self._audio
         if start < 0 and self._is_mirrored:
             audio = {
