@@ -63,7 +63,7 @@ def test_declip_finds_the_samples_after_a_gain_or_a_high_pass(clean, name, rate)
     found = freed(damage.dithered(LATER[name](music.clip(-level, level), rate)), rate)
     truth = np.abs(music) > level
     assert np.sum(found & truth) > 0.95 * truth.sum()
-    assert np.sum(found & ~truth) < 0.4 * truth.sum()  # a slight tilt also makes a blurred pile
+    assert np.sum(found & ~truth) < 0.05 * truth.sum()
 
 
 def test_declip_mends_clipping_under_a_high_pass_and_two_gains(clean):

@@ -13,6 +13,7 @@ _STEP, _LOWEST, _BINS = 1e-3, 0.01, 9904
 _WIDTHS = (2, 4, 8, 16, 32, 64, 128, 192, 256)  # of a pile, in bins
 _CLEAR = 2.9  # a pile's density over that just below it. The crests of a steady sine reach 2.73
 _FAINT = 1.3  # enough where a level is given, and to suggest one
+_WIDER = 10  # a faint pile's width over that of the other side's, at most. Blur affects both
 _STRAYS = 0.15  # the share of a pile that may lie above it
 _TAIL, _DEEPEST = 3, 0.1  # how far below a blurred pile to look: in its widths, and at the most
 _WIDE, _FLAT = 96, 0.89  # bins from which a pile may be round; a flat top's least over its most
@@ -25,6 +26,10 @@ class Pile(NamedTuple):
     clearness: float
     low: float
     high: float
+
+    @property
+    def width(self) -> float:
+        return float(np.log(self.high / self.low))
 
 
 class Bounds(NamedTuple):
@@ -119,7 +124,8 @@ def _piles(signals: np.ndarray, shares: np.ndarray, level: float | None) -> list
     piles = [found(side, level, _CLEAR if level is None else _FAINT) for side in (0, 1)]
     for side, (other, is_clear) in enumerate(piles[::-1]):
         if is_clear and not piles[side][1] and level is None:  # most sides clip alike
-            piles[side] = found(side, (other.low + other.high) / 2, _FAINT)
+            pile, fits = found(side, (other.low + other.high) / 2, _FAINT)
+            piles[side] = pile, fits and pile.width < _WIDER * other.width
     return piles
 
 
