@@ -71,10 +71,9 @@ def test_a_silent_channel_stays_silent_and_the_other_is_split_as_in_mono(piece):
     assert snr(drums(mixture), left) > 60
 
 
-def test_channels_of_opposite_polarity_split_nearly_as_well(piece):
+def test_channels_of_opposite_polarity_split_as_in_mono(piece):
     mixture = sum(piece)
-    found = drums(np.array([mixture, -mixture]))
-    assert snr(np.outer([1, -1], piece[1]), found) > snr(piece[1], drums(mixture)) - 1.5
+    assert snr(np.outer([1, -1], drums(mixture)), drums(np.array([mixture, -mixture]))) > 60
 
 
 @pytest.mark.parametrize("samples", [1, 300, 5000])

@@ -4,6 +4,9 @@ Let p and h be the mid signals of the drums and of the rest, and s the side sign
 If each stem has one place, s = a·p + b·h. Least squares finds a and b around each cell. Where the
 stems then fail to explain s, some of h is in p or the reverse: a mistake e leaves (a − b)·e. A
 Kalman update takes that back. A tiny network says how far each of several fits is to be trusted.
+
+This needs the drums to be in p. Where they are in opposite phase, the right channel is inverted
+for the correction.
 """
 
 from typing import NamedTuple
@@ -18,6 +21,7 @@ from proxsep_hpss import layers
 from proxsep_hpss.bands import BANDS, Tensor, spreading
 from proxsep_hpss.layers import FRAMES_PER_STEP, power
 from proxsep_hpss.median import Stems
+from proxsep_hpss.polarity import inverted_drums
 
 
 class Reach(NamedTuple):
@@ -83,7 +87,15 @@ def drum_image(
         real, imaginary = layers.times(xp.stack([gains.real, gains.imag]), spread)
         return ((real + 1j * imaginary)[:, :, None] * spectra).sum(1)
 
-    moves = proxsep.blockwise(moved, spectra, _gains(proxsep.blockwise(in_cells, spectra), network))
+    sums = proxsep.blockwise(in_cells, spectra)
+    pp, hh, ss, qq, ph = sums[:5]
+    swapped = inverted_drums(pp, qq, mixture=pp + 2 * ph + hh + ss)[:, None]
+    if xp is not np or swapped.any():
+        p, h, s, q = spectra
+        spectra = xp.where(swapped, xp.stack([q, s - q, p + h, p]), spectra)
+        sums = proxsep.blockwise(in_cells, spectra)
+    left, right = _gains(sums, network)
+    moves = proxsep.blockwise(moved, spectra, xp.stack([left, xp.where(swapped, -right, right)]))
     moves = stft.apply_adjoint(moves.swapaxes(1, 2).reshape(2, -1, stft.bins)[:, : stft.frames])
     return Stems(harmonic - moves, percussive + moves)
 
