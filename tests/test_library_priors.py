@@ -6,7 +6,6 @@ import pytest
 
 import proxsep
 from proxsep.priors import L1, L2, L21, Box, HalfSquaredL2, Nuclear
-from proxsep.priors.foreign import for_complex, traits
 
 SHAPE = (2, 5, 7)
 UNEVEN = np.random.default_rng(1).uniform(0.1, 2, SHAPE)
@@ -89,21 +88,6 @@ EVEN = {
 
 
 @pytest.mark.parametrize("name", EVEN)
-def test_a_lifted_prox_is_the_best_point_of_the_complex_plane(name, rng):
-    real = getattr(pyproximal, name)(**EVEN[name])
-    x, tau = rng.standard_normal(24).view(complex), 0.7
-    found = for_complex(real).prox(x, tau)
-    line = np.linspace(-4, 4, 321)
-    plane = (line[:, None] + 1j * line).ravel()
-
-    def cost(u, z):
-        return tau * real.elementwise(np.abs(u)) + np.abs(u - z) ** 2 / 2
-
-    assert for_complex(real)(x) == pytest.approx(real(np.abs(x)))
-    assert np.all(cost(found, x) <= cost(plane, x[:, None]).min(axis=1) + 1e-9)
-
-
-@pytest.mark.parametrize("name", EVEN)
 def test_an_even_prior_takes_a_spectrogram(name, rng):
     terms = {
         "fit": {"of": "x", "minus": "input", "prior": "half_squared_l2"},
@@ -116,16 +100,3 @@ def test_an_even_prior_takes_a_spectrogram(name, rng):
     with pytest.warns(proxsep.ProxsepWarning, match=f"{name} is not known to be convex"):
         cleaned = proxsep.run(spec, noisy, 44100)["x"]
     assert np.linalg.norm(cleaned - tone) < 0.6 * np.linalg.norm(noisy - tone)
-
-
-def test_the_prox_of_log1_is_wrong_and_said_to_be():
-    """The minimum of log(|u| + 1) + ½(u − 3)² lies at 1 + √3."""
-    prior = pyproximal.Log1(1.0, delta=1.0)
-    assert prior.prox(np.array([3.0]), 1.0) != pytest.approx(1 + 3**0.5, abs=0.1)
-    assert "not that of its value" in traits(for_complex(prior)).fault
-
-
-def test_a_prior_that_minds_the_signs_is_not_lifted():
-    assert for_complex(pyproximal.Box(-1, 2)) is None
-    assert for_complex(pyproximal.SCAD(1.0).precomposition(1.0, 0.5)) is None
-    assert for_complex(2.0 * pyproximal.SCAD(1.0)).prox(np.array([3 + 4j]), 0.1) == [3 + 4j]

@@ -234,5 +234,5 @@ def test_pyproximals_classes_get_counts_and_shapes_as_they_need_them(rng):
 def test_what_a_pyproximal_class_cannot_take_names_the_term(rng):
     with pytest.raises(proxsep.SpecError, match=r"named.*needs a Python object as 'Op'"):
         on_samples("pyproximal.AffineSet", rng.standard_normal(50))
-    with pytest.raises(ValueError, match="in the term 'named'"):
-        on_samples({"pyproximal.HalfSpace": {"w": 1, "b": 1}}, rng.standard_normal(50))
+    with pytest.raises(proxsep.SpecError, match=r"named.*'w' must not be 0"):
+        on_samples({"pyproximal.HalfSpace": {"w": 0, "b": 1}}, rng.standard_normal(50))

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import pyproximal
 
+from proxsep.errors import UsageError
+
 
 class Prior(pyproximal.ProxOperator):
     """A function with a cheap proximal operator. Define `__call__` and `prox`.
@@ -60,6 +62,12 @@ class Prior(pyproximal.ProxOperator):
     def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
         """The u that minimises τ·h(u) + ½‖u − x‖²."""
         raise NotImplementedError(f"{type(self).__name__} must define prox(x, tau).")
+
+    def grad(self, x: np.ndarray) -> np.ndarray:
+        """The gradient of h. pyproximal's default is that of its Moreau envelope, which differs."""
+        raise UsageError(
+            f"{type(self).__name__} has no gradient. A smooth prior defines grad(x) and lipschitz."
+        )
 
     def proxdual(self, x: np.ndarray, tau: float) -> np.ndarray:
         """The prox of the convex conjugate, by Moreau's identity."""

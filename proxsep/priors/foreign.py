@@ -1,44 +1,32 @@
-"""What is known about pyproximal's own classes, which declare nothing about themselves."""
+"""pyproximal's own classes, which declare nothing about themselves, as a spec gets them."""
 
 import inspect
+import math
 from types import UnionType
 from typing import Annotated, Any, NamedTuple, Union, get_args, get_origin
 
-import numpy as np
 import pyproximal
 from pydantic import Field
 
 from proxsep.errors import UsageError, suggest
-from proxsep.priors.base import own_method
-from proxsep.priors.conjugates import (
-    Conjugate,
-    of_box,
-    of_euclidean,
-    of_norms,
-    of_quadratic,
-    real_inner,
-)
-from proxsep.priors.library import ByModuli
+from proxsep.priors.base import Prior, own_method
+from proxsep.priors.conjugates import Conjugate
+from proxsep.priors.mended.base import MENDED, Mended, NormBound, Set
+from proxsep.priors.mended.compositions import OF_A_SET, Composition, Outside
+from proxsep.priors.mended.sets import Simplex
 from proxsep.registry import Component
 from proxsep.registry.arguments import Array
 
 PREFIX = "pyproximal."
 _INNER_ITERATIONS = 100_000
-
-_CONVEX = {
-    "AffineSet", "Box", "Euclidean", "EuclideanBall", "HalfSpace", "Hankel", "Huber",
-    "HuberCircular", "Intersection", "L1", "L1Ball", "L2", "L21", "L21_plus_L1", "L2Convolve",
-    "Nuclear", "NuclearBall", "Quadratic", "TV", "_Simplex",
-}  # fmt: skip
-# Those whose value and prox depend on the moduli alone; the tests try each on complex input.
+_FACTS = ("convex", "supports_complex", "local")
+_MATHEMATICS = {"__call__", "elementwise", "prox", "proxdual", "grad"}
+# The library's own methods of these are right for complex input, and so are their heirs'.
 _COMPLEX = {"Euclidean", "EuclideanBall", "HuberCircular", "L0", "L1", "L2", "Log"}
-# Sums over the entries of a cost of their moduli, written for real numbers. `ByModuli` lifts them.
-_EVEN = {"ETP", "Geman", "Huber", "Log1", "QuadraticEnvelopeCard", "SCAD"}
-_ENTRYWISE = {"Box", "L0", "L1", "L2", "Log", *_EVEN}
-_FAULTS = {
-    "Huber": "its prox switches branch at α, not at α + τ. Use the prior 'huber'",
-    "Log1": "its prox is not that of its value, and can flip signs. Use pyproximal.Log",
-}
+_WRONG_PROX = {
+    "Huber", "L0", "L10Ball", "L2Convolve", "Log1", "QuadraticEnvelopeCard",
+    "QuadraticEnvelopeCardIndicator", "QuadraticEnvelopeRankL2", "SCAD",
+}  # fmt: skip
 
 
 class Traits(NamedTuple):
@@ -48,78 +36,123 @@ class Traits(NamedTuple):
     fault: str | None
 
 
+def adopt(
+    prior: pyproximal.ProxOperator, size: int, norm_bound: NormBound
+) -> pyproximal.ProxOperator:
+    """A mended copy of one of pyproximal's objects, for data of `size` entries.
+
+    Any other prior stays itself, and so does one whose subclass has mathematics of its own.
+    """
+    is_ready = isinstance(prior, Mended) and prior.size == size
+    if is_ready or not _is_theirs(prior):
+        return prior
+    return _mended_copy(prior).prepare(size, norm_bound)
+
+
+def _mended_class(kind: type) -> type[Mended] | None:
+    return next((MENDED[base] for base in kind.__mro__ if base in MENDED), None)
+
+
+def _is_theirs(prior: pyproximal.ProxOperator) -> bool:
+    heirs = [base for base in type(prior).__mro__ if not base.__module__.startswith(PREFIX)]
+    has_own = any(_MATHEMATICS & vars(owner).keys() for owner in (prior, *heirs))
+    return isinstance(prior, Mended) or (not has_own and _mended_class(type(prior)) is not None)
+
+
+def _mended_copy(prior: pyproximal.ProxOperator) -> Mended:
+    """Its arrays are shared, and never written to."""
+    stated = {key: getattr(prior, key) for key in (*_FACTS, "lipschitz") if hasattr(prior, key)}
+    if not _is_theirs(prior):
+        known = traits(prior)
+        facts = {key: getattr(known, key) for key in _FACTS}
+        return Outside.holding(stated | facts | {"f": prior, "doubt": known.fault})
+    kind = type(prior) if isinstance(prior, Mended) else _mended_class(type(prior))
+    assert kind is not None
+    attributes = dict(vars(prior))
+    if issubclass(kind, Composition):
+        parts: list[Mended] = []
+        for name in kind.made_of:
+            is_list = isinstance(given := attributes[name], list | tuple)
+            copies = [_mended_copy(part) for part in (given if is_list else [given])]
+            attributes[name], parts = copies if is_list else copies[0], parts + copies
+        attributes |= {key: all(getattr(part, key) for part in parts) for key in kind.inherits}
+        kind = OF_A_SET.get(kind, kind) if isinstance(parts[0], Set) else kind
+    return kind.holding(attributes | stated)
+
+
 def traits(prior: pyproximal.ProxOperator) -> Traits:
     """What `prior` declares, else what is known of its pyproximal class, else the worst case."""
-    if isinstance(prior, ByModuli):
-        return traits(prior.real)._replace(supports_complex=True)
-    name = _class_name(prior)
-    if name in ("_PostcompositionOperator", "_PrecompositionOperator"):
-        return traits(prior.f)
+    if not isinstance(prior, Prior) and _is_theirs(prior):
+        prior = _mended_copy(prior)
+    if isinstance(prior, Mended):
+        return Traits(prior.convex, prior.supports_complex, prior.local, prior.doubt)
+    kind = _mended_class(type(prior))
+    known = kind.holding(vars(prior)) if kind else Prior()
+    name, fault = kind.theirs.__name__ if kind else "", None
+    if name in _WRONG_PROX and type(prior).prox.__module__.startswith(PREFIX):
+        fault = (
+            f"{type(prior).__name__} inherits the prox of pyproximal's {name}, which is wrong. "
+            "proxsep mends that only where a subclass overrides none of the mathematics"
+        )
     return Traits(
-        getattr(prior, "convex", name in _CONVEX),
+        getattr(prior, "convex", known.convex),
         getattr(prior, "supports_complex", name in _COMPLEX),
-        getattr(prior, "local", name in _ENTRYWISE),
-        _FAULTS.get(name) if type(prior).prox.__module__.startswith(PREFIX) else None,
+        getattr(prior, "local", kind is not None and known.local),
+        fault,
     )
 
 
-def for_complex(prior: pyproximal.ProxOperator) -> pyproximal.ProxOperator | None:
-    """The prior itself if it is right for complex data, or lifted to them, or None."""
-    if traits(prior).supports_complex:
-        return prior
-    scaled = prior
-    while _class_name(scaled) == "_PostcompositionOperator":
-        scaled = scaled.f
-    is_theirs = type(scaled).__module__.startswith(PREFIX)
-    return ByModuli(prior) if is_theirs and _class_name(scaled) in _EVEN else None
-
-
 def name_of(prior: pyproximal.ProxOperator) -> str:
-    return type(prior.real if isinstance(prior, ByModuli) else prior).__name__
+    """A prior that is only scaled or shifted goes by its own name."""
+    is_wrapped = isinstance(prior, (Outside, *OF_A_SET))
+    return name_of(prior.f) if is_wrapped else type(prior).__name__
 
 
 def conjugate_of(prior: pyproximal.ProxOperator) -> Conjugate | None:
-    """What one of our priors gives itself, or what is known of one of pyproximal's."""
-    kind = type(prior)
-    if own := own_method(prior, "_conjugate"):
-        return own()
-    if kind is pyproximal.L1 and not callable(prior.sigma):
-        centre = 0.0 if prior.g is None else prior.g
-        return of_norms(prior.sigma, value=lambda y: real_inner(y, centre))
-    if kind is pyproximal.L2 and prior.q is None and (prior.Op is None or prior.b is None):
-        return of_quadratic(-1, prior.sigma, 0.0 if prior.b is None else prior.b)
-    if kind is pyproximal.Euclidean:
-        return of_euclidean(prior.sigma)
-    return of_box(-1, prior.lower, prior.upper) if kind is pyproximal.Box else None
-
-
-def _class_name(prior: pyproximal.ProxOperator) -> str:
-    return next((c.__name__ for c in type(prior).__mro__ if c.__module__.startswith(PREFIX)), "")
+    own = own_method(prior, "_conjugate")
+    return own() if own else None
 
 
 def is_non_negative(prior: pyproximal.ProxOperator) -> bool:
-    """Whether it is one of pyproximal's convex functions that never go below zero."""
-    own = type(prior).__module__.startswith(PREFIX) and type(prior).__name__ in _CONVEX
-    return own and type(prior) is not pyproximal.Quadratic and getattr(prior, "q", None) is None
-
-
-class Nuclear(pyproximal.Nuclear):
-    """pyproximal's value forms a matrix of columns × columns, too large for a signal."""
-
-    def __call__(self, x: np.ndarray) -> float:
-        return float(np.sum(self.sigma * np.linalg.svdvals(x.reshape(self.dim))))
+    """Whether it is one of pyproximal's functions that never go below zero."""
+    return isinstance(prior, Mended) and prior.non_negative
 
 
 def component(name: str) -> Component:
     """The class that a spec names as `pyproximal.Name`."""
-    makers: dict[str, Any] = {
-        PREFIX + found: getattr(pyproximal, found) for found in pyproximal.proximal.__all__
-    } | {PREFIX + "Nuclear": Nuclear}
+    makers = {PREFIX + found: getattr(pyproximal, found) for found in pyproximal.proximal.__all__}
     if name not in makers:
         raise UsageError(f"unknown prior '{name}'. {suggest(name, makers)}")
-    parameters = inspect.signature(makers[name]).parameters.values()
+    maker = makers[name]
+    mended = Simplex if maker is pyproximal.Simplex else _mended_class(maker)
+    arguments = _arguments(name, maker)
+    if mended is None:
+        raise UsageError(
+            f"proxsep has not checked {name}. Make it in Python and give it as the prior of a "
+            "Spec, or register a function that makes it."
+        )
+    sizes = [key for key in ("dim", "dims", "n") if arguments.get(key, (0, 0))[1] is ...]
+    arguments |= dict.fromkeys(sizes, (int | tuple[int, ...] | None, None))
+    if "nfft" in arguments:  # their 1024 would cut a signal short
+        arguments["nfft"] = (int | None, None)
+
+    def build(shape: tuple[int, ...], **given: Any) -> pyproximal.ProxOperator:
+        size = math.prod(shape)
+        for key in sizes:
+            whole = size // max(given.get("k", 1), 1)
+            if key == "n" and given[key] not in (None, whole) and not given.get("dims"):
+                raise UsageError(f"'n' is {whole} here, not {given[key]}. Leave it out.")
+            given[key] = whole if key == "n" else given[key] or (size // shape[-1], shape[-1])
+        return mended.from_spec(shape, given).prepare(size)
+
+    return Component("prior", name, build, arguments, needs=("shape",))
+
+
+def _arguments(name: str, maker: Any) -> dict[str, tuple[Any, Any]]:
     arguments = {}
-    for parameter in (p for p in parameters if p.kind is p.POSITIONAL_OR_KEYWORD):
+    for parameter in inspect.signature(maker).parameters.values():
+        if parameter.kind is not parameter.POSITIONAL_OR_KEYWORD:
+            continue
         default = ... if parameter.default is parameter.empty else parameter.default
         if kind := _written_as(parameter.annotation):
             if kind is int and "iter" in parameter.name:
@@ -130,20 +163,7 @@ def component(name: str) -> Component:
                 f"{name} needs a Python object as '{parameter.name}'. Make it in Python and give "
                 "it as the prior of a Spec, or register a function that makes it."
             )
-    sizes = [key for key in ("dim", "dims", "n") if arguments.get(key, (0, 0))[1] is ...]
-    arguments |= dict.fromkeys(sizes, (int | tuple[int, ...] | None, None))
-
-    def build(shape: tuple[int, ...], **given: Any) -> pyproximal.ProxOperator:
-        rows, columns = int(np.prod(shape[:-1])), shape[-1]
-        matrix = (columns,) if rows == 1 and name == PREFIX + "TV" else (rows, columns)
-        for key in sizes:
-            given[key] = given[key] or (rows * columns if key == "n" else matrix)
-        try:
-            return makers[name](**{key: _flat(value, shape) for key, value in given.items()})
-        except (TypeError, AttributeError) as error:
-            raise UsageError(f"pyproximal refuses these arguments: {error}") from error
-
-    return Component("prior", name, build, arguments, needs=("shape",))
+    return arguments
 
 
 def _written_as(annotation: Any) -> Any:
@@ -156,12 +176,3 @@ def _written_as(annotation: Any) -> Any:
     if kind is tuple:
         return tuple[int, ...]
     return Array if kind is float or "ndarray" in repr(kind).lower() else None
-
-
-def _flat(value: Any, shape: tuple[int, ...]) -> Any:
-    """pyproximal wants Python numbers, and arrays as flat as its data."""
-    if not isinstance(value, np.ndarray):
-        return value
-    if value.ndim == 0:
-        return value.item()
-    return np.broadcast_to(value, shape).ravel()

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Self
 
 import numpy as np
-import pyproximal
 
 from proxsep.base.namespace import Tensor, is_traced, number, tiny
 from proxsep.operators.base import floats
@@ -23,21 +22,6 @@ def by_moduli(
     moduli = np.abs(x)
     kept = np.asarray(prox(moduli.copy(), tau), moduli.dtype).reshape(x.shape)
     return x * (kept / np.maximum(moduli, tiny(moduli), out=moduli))
-
-
-class ByModuli(Prior):
-    """A pyproximal prior for real numbers, applied to the moduli of complex ones."""
-
-    supports_complex = True
-
-    def __init__(self, real: pyproximal.ProxOperator) -> None:
-        self.real = real
-
-    def __call__(self, x: np.ndarray) -> float:
-        return self.real(np.abs(x))
-
-    def prox(self, x: np.ndarray, tau: float) -> np.ndarray:
-        return by_moduli(self.real.prox, x, tau)
 
 
 class LibraryBacked(Prior):

@@ -20,12 +20,16 @@ from proxsep.base.namespace import (
 )
 from proxsep.errors import UsageError, suggest
 from proxsep.operators.base import floats, frame_bound_of, precision_of
-from proxsep.priors import SumTo
+from proxsep.priors import Prior, SumTo
+from proxsep.priors.foreign import adopt
+from proxsep.priors.mended.base import as_cost
 from proxsep.solver.norms import norm_bound
 
 Vectors = dict[str, np.ndarray]
 """A flat array for each variable."""
 
+# What pyproximal gives in place of a gradient is that of the Moreau envelope.
+_NO_GRADIENT = (pyproximal.ProxOperator.grad, Prior.grad)
 _NO_STEP = 1e-12  # with a step this small, any prox projects onto where its function is finite
 
 
@@ -36,7 +40,7 @@ class Term:
     Parameters
     ----------
     prior : pyproximal.ProxOperator
-        The cost.
+        The cost. For one of pyproximal's own, a `Problem` takes a copy whose faults are mended.
     operator : pylops.LinearOperator, optional
         L. By default the identity.
     of : str or sequence of str
@@ -47,8 +51,8 @@ class Term:
         With as many entries as x, and as Lx.
     use : {"dual", "gradient", "prox"}
         Which part of the method handles it. As an hᵢ, it has a dual variable. As part of f, the
-        prior needs `grad` and a `lipschitz` constant, which is worked out for pyproximal's L2 and
-        Quadratic. As part of g, a constraint holds exactly, and an operator must be a tight frame,
+        prior needs `grad` and a `lipschitz` constant, which is worked out for pyproximal's smooth
+        classes. As part of g, a constraint holds exactly, and an operator must be a tight frame,
         L·L* = c·I, that gives c as its `frame_bound`.
     dual_step : float, optional
         Its own σᵢ.
@@ -166,10 +170,7 @@ class Term:
 
     def cost(self, image: np.ndarray) -> float:
         """weight · prior."""
-        value = self.prior(image) if self.weight else 0.0
-        if isinstance(value, bool | np.bool_):  # pyproximal's indicators answer "is it feasible?"
-            return 0.0 if value else math.inf
-        return self.weight * float(value)
+        return self.weight * as_cost(self.prior(image)) if self.weight else 0.0
 
 
 def _less(array: np.ndarray, shift: np.ndarray | None) -> np.ndarray:
@@ -260,7 +261,15 @@ class Problem:
         size = sum(self.start[variable].size for variable in of)
         if fault := _wrong_size(term, size) or _wrong_setting(term):
             raise UsageError(f"{name}: {fault}.")
-        return replace(term, weight=number(term.weight))
+        try:
+            gives = size if term.operator is None else term.operator.shape[0]
+            prior = adopt(term.prior, gives, norm_bound)
+        except UsageError as error:
+            raise UsageError(f"{name}: {error}") from None
+        is_declared = term.use == "gradient" and getattr(prior, "lipschitz", None) is not None
+        if is_declared and getattr(prior.grad, "__func__", None) in _NO_GRADIENT:
+            raise UsageError(f"{name}: {type(prior).__name__} has a 'lipschitz' but no 'grad'.")
+        return replace(term, prior=prior, weight=number(term.weight))
 
 
 def _wrong_size(term: Term, size: int) -> str | None:

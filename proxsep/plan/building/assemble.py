@@ -11,11 +11,12 @@ from proxsep.errors import UsageError
 from proxsep.plan.building.chains import Chain
 from proxsep.plan.building.expressions import Expression, expression
 from proxsep.plan.building.scope import Scope
-from proxsep.priors import Agreement, SumTo
-from proxsep.priors.foreign import for_complex
+from proxsep.priors import Agreement, Prior, SumTo
+from proxsep.priors.foreign import adopt, traits
 from proxsep.priors.indicators import Indicator
 from proxsep.priors.overlapping import Expanded
 from proxsep.solver import Problem, Term
+from proxsep.solver.norms import norm_bound
 from proxsep.spec.calls import Call
 from proxsep.spec.confinement import needs_full_rate, unheld
 from proxsep.spec.drafts import TermDraft
@@ -87,24 +88,30 @@ def _checked(
 ) -> pyproximal.ProxOperator:
     if not isinstance(prior, pyproximal.ProxOperator):
         raise scope.blueprint.places.error(call.path, "a prior must be a proxsep.Prior.")
-    if chain.dtype.kind == "c" and (prior := for_complex(prior)) is None:
+    if chain.dtype.kind == "c" and not traits(prior).supports_complex:
         raise scope.blueprint.places.error(
             call.path,
             "this prior is for real numbers only, and here it would get complex ones. "
             "A prior that is right for both says so with `supports_complex = True`.",
         )
-    if call.is_object:
-        _try_size(scope, call, prior, np.zeros(math.prod(chain.shape), chain.dtype))
+    if call.is_object or not isinstance(prior, Prior):
+        return _sized(scope, call, prior, np.zeros(math.prod(chain.shape), chain.dtype))
     return prior
 
 
-def _try_size(scope: Scope, call: Call, prior: pyproximal.ProxOperator, data: np.ndarray) -> None:
+def _sized(
+    scope: Scope, call: Call, prior: pyproximal.ProxOperator, data: np.ndarray
+) -> pyproximal.ProxOperator:
     """A prior given as an object was made for some size, which it does not declare."""
     try:
+        prior = adopt(prior, data.size, norm_bound)
         with np.errstate(all="ignore"):
             prior(data)
     except NotImplementedError:  # the solver needs only its prox
         pass
+    except UsageError as error:
+        raise scope.blueprint.places.error(call.path, str(error)) from None
     except ValueError as error:
         message = f"it cannot take the {data.size} entries that it gets: {error}"
         raise scope.blueprint.places.error(call.path, message) from error
+    return prior

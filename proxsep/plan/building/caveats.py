@@ -64,7 +64,7 @@ def doubts(blueprint: Blueprint, assembly: Assembly) -> list[str]:
                 "a term. A constraint takes a prior such as l2_ball, box or agreement."
             )
         if known.fault:
-            found.append(f"{name}: pyproximal's {prior} is faulty: {known.fault}.")
+            found.append(f"{name}: {known.fault}.")
     return found
 
 
