@@ -3,6 +3,7 @@
 import ast
 import inspect
 import itertools
+import math
 from typing import Any
 
 from pydantic import PydanticInvalidForJsonSchema
@@ -32,7 +33,23 @@ def json_schema() -> dict[str, Any]:
         model["properties"] = {k: _or_parameter(v) for k, v in model["properties"].items()}
     schema["properties"]["extends"] = {"type": "string", "description": "A spec's name or path."}
     definitions |= {kind: _calls(kind, definitions) for kind in KINDS}
-    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "title": "proxsep"}
+    head = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return _finite(head | schema | {"title": "proxsep"})
+
+
+def _finite(schema: Any) -> Any:
+    """JSON has no infinity and no NaN. A bound, default or choice that holds one is left out."""
+    if isinstance(schema, list | tuple):
+        return [_finite(item) for item in schema]
+    if not isinstance(schema, dict):
+        return schema
+    return {key: _finite(value) for key, value in schema.items() if _is_finite(value)}
+
+
+def _is_finite(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_is_finite, value))
+    return not isinstance(value, float) or math.isfinite(value)
 
 
 def _describe(schemas: dict[str, Any]) -> None:
