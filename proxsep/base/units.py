@@ -8,6 +8,7 @@ from proxsep.errors import UsageError
 _SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0}
 _HERTZ = {"Hz": 1.0, "kHz": 1e3}
 _WITH_UNIT = re.compile(r"(\d+(?:\.\d*)?|\.\d+)\s*([A-Za-z]+)")
+_DECIBELS = re.compile(r"([-−–+]?)\s*(\d{1,3}(?:\.\d*)?|\.\d+)\s*db\s*(fs)?", re.IGNORECASE)
 
 
 def seconds(value: object) -> float:
@@ -20,10 +21,27 @@ def hertz(value: object) -> float:
     return _quantity(value, _HERTZ, "a frequency such as '500 Hz' or '2 kHz'")
 
 
+def decibels(value: object) -> tuple[float, bool] | None:
+    """The number in text such as "-12 dB", and whether its unit is dBFS. None for anything else."""
+    if not isinstance(value, str) or not (match := _DECIBELS.fullmatch(value.strip())):
+        return None
+    return float(match[2]) * (1 if match[1] in "+" else -1), bool(match[3])
+
+
+def without_decibels(value: object) -> str:
+    """A sentence on what to write, if `value` is in decibels and a plain number is wanted."""
+    if (found := decibels(value)) is None:
+        return ""
+    return (
+        f" Write a plain number: as a factor, {10 ** (found[0] / 20):.3g} on an amplitude or "
+        f"{10 ** (found[0] / 10):.3g} on a power, and {found[0]:g} only if the key counts in dB."
+    )
+
+
 def is_quantity(text: str) -> bool:
-    """Whether it is a time or a frequency with its unit."""
+    """Whether it is a time, a frequency or decibels, with its unit."""
     match = _WITH_UNIT.fullmatch(text.strip())
-    return match is not None and match[2] in _SECONDS | _HERTZ
+    return (match is not None and match[2] in _SECONDS | _HERTZ) or decibels(text) is not None
 
 
 def _quantity(value: object, units: dict[str, float], wanted: str) -> float:

@@ -6,11 +6,12 @@ annotation decides what a spec may write there.
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field, PlainValidator, WithJsonSchema
+from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 
 from proxsep.base import units
 from proxsep.base.namespace import is_traced
@@ -47,8 +48,8 @@ class Range:
 
 
 def source(given: Any, role: Literal["array", "signal", "weights"] = "array") -> Source:
-    if isinstance(given, str) and (amplitude := _amplitude(given)):
-        return Source(np.asarray(amplitude), role, given)
+    if isinstance(given, str) and "dB" in given and (amplitude := _amplitude(given)):
+        return Source(np.asarray(amplitude), role, given)  # "3db" is a name
     if isinstance(given, str | dict):
         return Source(given, role)
     try:
@@ -86,8 +87,26 @@ def _count(given: Any, measures: Literal["frames", "bins"]) -> int | Amount:
 
 def _amplitude(given: Any) -> float | None:
     """Of a level such as "-6 dBFS"."""
-    match = re.fullmatch(r"([-−+]?\d{1,3}(?:\.\d*)?)\s*dB(?:FS)?", str(given)[:40].strip())
-    return 10 ** (float(match[1].replace("−", "-")) / 20) if match else None
+    found = units.decibels(given)
+    return 10 ** (found[0] / 20) if found else None
+
+
+def gain(given: Any) -> Any:
+    """The number of a gain such as "-12 dB". Anything but text stays as it is."""
+    if not isinstance(given, str):
+        return given
+    if found := units.decibels(given):
+        if found[1]:
+            raise UsageError(f"this is a gain, and dBFS is for a level. Write {found[0]:g} dB.")
+        return found[0]
+    with suppress(ValueError):
+        return float(given.replace("−", "-"))
+    hint = " Write decimals with a point." * bool(re.search(r"\d,\d", given))
+    raise UsageError(f"expected decibels, such as -12 or '-12 dB', not {given!r:.60}.{hint}")
+
+
+def _factor(given: Any) -> Any:
+    return 10 ** (gain(given) / 20) if units.decibels(given) else given
 
 
 def _lower_bound(given: Any) -> Source:
@@ -161,6 +180,9 @@ Level = Annotated[
     float, PlainValidator(_level), _schema("level", "number", "string"), Range(low=0.0)
 ]
 """An amplitude on the scale of the input file. It arrives on the scale of the solver."""
+
+Factor = Annotated[float, BeforeValidator(_factor, json_schema_input_type=float | str)]
+"""A factor on an amplitude, or a gain such as "-6 dB"."""
 
 Positive = Annotated[float, Field(gt=0)]
 """A finite number above 0."""

@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
+from proxsep.base.units import without_decibels
 from proxsep.errors import SpecError, suggest
 from proxsep.spec.places import KeyPath, Places
 
@@ -30,6 +31,7 @@ def readable(
         message = re.sub("^expected (?=greater|less)", "must be ", message)
         if isinstance(given, str) and re.fullmatch(r"\d+,\d+", given):
             message += " Write decimals with a point."
+        message += without_decibels(given) if worst["type"] == "float_parsing" else ""
     return places.error((*above, *path), message)
 
 

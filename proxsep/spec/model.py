@@ -18,7 +18,7 @@ from pydantic import (
 
 from proxsep.base import units
 from proxsep.errors import UsageError
-from proxsep.registry.arguments import Positive, Seconds
+from proxsep.registry.arguments import Factor, Positive, Seconds
 from proxsep.spec import limits
 from proxsep.spec.complaints import readable
 from proxsep.spec.parameters import is_parameter
@@ -213,8 +213,8 @@ class Part(Model):
     """A variable, or a list of them for their sum."""
     through: list[Any] = _CHAIN
     """Linear operators, in the order in which they are applied."""
-    times: float = 1.0
-    """A factor, which may be negative."""
+    times: Factor = 1.0
+    """A factor, which may be negative, or a gain such as -6 dB."""
     stft: Framing | None = None
     """Settings for this part's STFT."""
 
