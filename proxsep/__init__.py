@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from proxsep.registry.arguments import (
         Array,
         Bins,
+        Decibels,
         Frames,
         Hertz,
         Level,
@@ -49,7 +50,7 @@ if TYPE_CHECKING:
 _LAZY = {
     "running.api": "run",
     "running.assembled": "assemble",
-    "registry.arguments": "Array Bins Frames Hertz Level Positive Seconds Signal Weights",
+    "registry.arguments": "Array Bins Decibels Frames Hertz Level Positive Seconds Signal Weights",
     "audio.reading": "read_audio",
     "audio.demo": "demo_piece",
     "operators": "Operator",
@@ -75,11 +76,11 @@ _SUBPACKAGES = (
 )
 
 __all__ = [
-    "Array", "AudioError", "Bins", "Constraint", "Frames", "Hertz", "Level", "Operator", "Positive",
-    "Prior", "ProxsepError", "ProxsepWarning", "Result", "Seconds", "Shrinkage", "Signal",
-    "SolveError", "Spec", "SpecError", "Stream", "Term", "UsageError", "Variable", "Weights",
-    "__version__", "assemble", "blockwise", "demo_piece", "explain", "load_plugin", "load_spec",
-    "read_audio", "register", "register_specs", "report_finding", "run",
+    "Array", "AudioError", "Bins", "Constraint", "Decibels", "Frames", "Hertz", "Level", "Operator",
+    "Positive", "Prior", "ProxsepError", "ProxsepWarning", "Result", "Seconds", "Shrinkage",
+    "Signal", "SolveError", "Spec", "SpecError", "Stream", "Term", "UsageError", "Variable",
+    "Weights", "__version__", "assemble", "blockwise", "demo_piece", "explain", "load_plugin",
+    "load_spec", "read_audio", "register", "register_specs", "report_finding", "run",
 ]  # fmt: skip
 
 sys.meta_path.append(_moved.Forwarder())

@@ -189,13 +189,21 @@ def test_with_both_it_goes_on_until_both_hold():
 
 
 @pytest.mark.parametrize("use", ["prox", "dual"])
-def test_an_inexact_prox_does_not_pass_as_converged(use):
+def test_an_inexact_prox_does_not_pass_as_converged(use, own_registry):
+    class TenSteps(pyproximal.TV):
+        def prox(self, x, tau):  # as its own, so that it is not mended
+            return super().prox(x, tau)
+
+    @proxsep.register("prior")
+    def ten_steps(shape):
+        return TenSteps(shape[-1:])
+
     audio = unit(np.repeat([0.0, 2, -1, 1], 100) + noise(np.random.default_rng(0), 400))
     spec = {
         "variables": {"x": {}},
         "terms": {
             "fit": {"of": "x", "target": "input", "prior": "half_squared_l2", "use": "gradient"},
-            "flat": {"of": "x", "prior": "pyproximal.TV", "weight": 5, "use": use},
+            "flat": {"of": "x", "prior": "ten_steps", "weight": 5, "use": use},
         },
         "solver": {"iterations": 300, "tolerance": 1e-3},
     }

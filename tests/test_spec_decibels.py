@@ -46,9 +46,10 @@ def test_strength_is_the_same_with_its_unit_wherever_it_is_written(command, tmp_
     assert command("check", "restore", "--set", "strength=-12dB")[0] == 0
 
 
-def test_the_balance_of_hpss_reaches_its_gain_and_its_curve():
+@pytest.mark.parametrize("spec", ["hpss", "hpss-learned"])
+def test_the_balance_takes_its_unit(spec):
     plain, written = (
-        proxsep.run("hpss", NOISY, 48000, params={"balance": given}) for given in (3, "3 dB")
+        proxsep.run(spec, NOISY, 48000, params={"balance": given}) for given in (3, "3 dB")
     )
     np.testing.assert_array_equal(plain["percussive"], written["percussive"])
 

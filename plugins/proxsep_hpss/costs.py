@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 import proxsep
-from proxsep import Array, Signal
+from proxsep import Array, Decibels, Signal
 from proxsep.fitting import Tensors, differentiable
 from proxsep.operators import STFT
 from proxsep_hpss import layers
@@ -92,7 +92,7 @@ def drum_costs(
     details: Array,
     term: Literal["notes", "tones", "hits"],
     network: Tensors,
-    balance: float = 0,
+    balance: Decibels = 0,
 ) -> Tensor:
     """The cost of each bin in one term of `hpss-learned`. Above 2.6 kHz it is 0."""
     xp, stretch, spread = review.__array_namespace__(), _STRETCH[term], _low_spreading(stft)

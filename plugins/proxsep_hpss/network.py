@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import proxsep
-from proxsep import Array, Signal
+from proxsep import Array, Decibels, Signal
 from proxsep.fitting import Tensors, differentiable
 from proxsep.operators import STFT
 from proxsep_hpss import layers
@@ -30,7 +30,7 @@ def drum_network(
     cells: Array,
     details: Array,
     network: Tensors,
-    balance: float = 0.0,
+    balance: Decibels = 0.0,
     masked: Signal | None = None,
 ) -> Guess:
     """Harmonic and percussive signals by a network's soft mask, and that network's last layer.

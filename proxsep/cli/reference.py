@@ -14,7 +14,10 @@ from proxsep.registry import KINDS, Component, arguments, components, named_spec
 from proxsep.spec import limits
 from proxsep.spec.spec import Spec, load_spec, stages_of
 
-_TYPES = ("Array", "Signal", "Weights", "Frames", "Bins", "Seconds", "Hertz", "Level", "Positive")
+_TYPES = (
+    "Array", "Signal", "Weights", "Frames", "Bins", "Seconds", "Hertz", "Level", "Decibels",
+    "Positive",
+)  # fmt: skip
 _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤", "max_length": "length ≤"}
 
 

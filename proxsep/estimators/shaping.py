@@ -11,15 +11,15 @@ from proxsep.estimators.arithmetic import common_shape
 from proxsep.estimators.products import multiplied
 from proxsep.operators import STFT
 from proxsep.registry import register
-from proxsep.registry.arguments import Array, Hertz
+from proxsep.registry.arguments import Array, Decibels, Hertz
 from proxsep.registry.component import Details
 
-Decibels = Annotated[float, Field(ge=-120, le=120)]
+Gain = Annotated[Decibels, Field(ge=-120, le=120)]
 
 
 @register("estimator")
 def frequency_curve(
-    stft: STFT, *, decibels: Annotated[list[tuple[Hertz, Decibels]], Field(min_length=1)]
+    stft: STFT, *, decibels: Annotated[list[tuple[Hertz, Gain]], Field(min_length=1)]
 ) -> np.ndarray:
     """One gain per bin, from a list of [frequency, decibels] points.
 
@@ -36,9 +36,7 @@ def frequency_curve(
 
 @register("estimator")
 @Details(keeps_phase=True)
-def product(
-    *, of: Annotated[list[Array], Field(min_length=1)], decibels: Decibels = 0.0
-) -> np.ndarray:
+def product(*, of: Annotated[list[Array], Field(min_length=1)], decibels: Gain = 0.0) -> np.ndarray:
     """The product of some arrays, entry by entry, and of a gain in decibels. They broadcast."""
     common_shape(of, "multiplied")
     return multiplied(of, 10 ** (decibels / 20))

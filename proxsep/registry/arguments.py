@@ -91,7 +91,7 @@ def _amplitude(given: Any) -> float | None:
     return 10 ** (found[0] / 20) if found else None
 
 
-def gain(given: Any) -> Any:
+def _gain(given: Any) -> Any:
     """The number of a gain such as "-12 dB". Anything but text stays as it is."""
     if not isinstance(given, str):
         return given
@@ -106,7 +106,7 @@ def gain(given: Any) -> Any:
 
 
 def _factor(given: Any) -> Any:
-    return 10 ** (gain(given) / 20) if units.decibels(given) else given
+    return 10 ** (_gain(given) / 20) if units.decibels(given) else given
 
 
 def _lower_bound(given: Any) -> Source:
@@ -180,6 +180,9 @@ Level = Annotated[
     float, PlainValidator(_level), _schema("level", "number", "string"), Range(low=0.0)
 ]
 """An amplitude on the scale of the input file. It arrives on the scale of the solver."""
+
+Decibels = Annotated[float, BeforeValidator(_gain, json_schema_input_type=float | str)]
+"""A number of decibels, or a gain such as "-12 dB"."""
 
 Factor = Annotated[float, BeforeValidator(_factor, json_schema_input_type=float | str)]
 """A factor on an amplitude, or a gain such as "-6 dB"."""

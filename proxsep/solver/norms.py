@@ -1,11 +1,10 @@
-"""Upper bounds on operator norms and Lipschitz constants, which limit the steps."""
+"""Upper bounds on operator norms, which limit the steps."""
 
 import math
 from collections.abc import Callable
 
 import numpy as np
 import pylops
-import pyproximal
 
 from proxsep.base.namespace import number
 
@@ -58,18 +57,6 @@ def factors(operator: pylops.LinearOperator | None) -> list[pylops.LinearOperato
     if not isinstance(operator, _PRODUCT):
         return [operator]
     return [each for part in operator.args for each in factors(part)]
-
-
-def lipschitz_bound(prior: pyproximal.ProxOperator, size: int) -> float | None:
-    """The Lipschitz constant of the prior's gradient, if it is known to have one."""
-    if (declared := getattr(prior, "lipschitz", None)) is not None:
-        return number(declared)
-    if type(prior) is pyproximal.L2:
-        uses_operator = prior.b is not None  # without b, pyproximal ignores Op
-        return float(np.max(prior.sigma)) * norm_bound(prior.Op if uses_operator else None) ** 2
-    if type(prior) is pyproximal.Quadratic:
-        return 0.0 if prior.Op is None else _largest_eigenvalue(prior.Op.matvec, size)
-    return None
 
 
 def _largest_eigenvalue(apply: Callable[[np.ndarray], np.ndarray], size: int) -> float:

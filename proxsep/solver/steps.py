@@ -14,7 +14,7 @@ from typing import Any
 from proxsep.base.namespace import is_traced, namespace, number
 from proxsep.errors import SolveError, UsageError
 from proxsep.priors.foreign import traits
-from proxsep.solver.norms import lipschitz_bound, norm_bound
+from proxsep.solver.norms import norm_bound
 from proxsep.solver.problem import Problem
 
 _ROUNDING = 1 + 1e-6  # steps exactly on the limit are valid
@@ -126,10 +126,7 @@ def _or_one(amount: Any) -> float:
 def _smoothness(problem: Problem) -> dict[str, float]:
     constants = {}
     for name, term in problem.using("gradient").items():
-        size = sum(problem.start[variable].size for variable in term.of)
-        constant = lipschitz_bound(
-            term.prior, size if term.operator is None else term.operator.shape[0]
-        )
+        constant = getattr(term.prior, "lipschitz", None)
         if constant is None:
             raise StepError(
                 f"{name}: {type(term.prior).__name__} has no 'lipschitz' constant, so it cannot "
@@ -137,7 +134,9 @@ def _smoothness(problem: Problem) -> dict[str, float]:
                 "use",
                 name,
             )
-        constants[name] = _finite(name, term.weight * constant * norm_bound(term.operator) ** 2)
+        constants[name] = _finite(
+            name, term.weight * number(constant) * norm_bound(term.operator) ** 2
+        )
     return constants
 
 

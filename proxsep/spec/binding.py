@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from proxsep.errors import SpecError, UsageError
 from proxsep.registry import Component, Kind
-from proxsep.registry.arguments import Source, gain, source
+from proxsep.registry.arguments import Source, source
 from proxsep.spec import limits
 from proxsep.spec.calls import THROUGH, Call, Value, make_call, uses_stft
 from proxsep.spec.complaints import readable
@@ -77,32 +77,12 @@ class Binder:
             if is_chain:
                 call = self._through(written, path, framings)
             else:
-                call = make_call(kind, self._with_gains(written, path), path, framings, self.places)
+                call = make_call(kind, written, path, framings, self.places)
                 for key, argument in call.arguments.items():
                     call.arguments[key] = self._bind(argument, (*call.path, key), framings)
             self.calls.append(call)
         self.own_framings[call] = own
         return call
-
-    def _with_gains(self, written: Any, path: KeyPath) -> Any:
-        """An argument named `decibels` may have its unit: one gain, or the last of each point."""
-
-        def plain(given: Any) -> Any:
-            if not isinstance(given, list | tuple):
-                return gain(given)
-            last = len(given) - 1
-            return [
-                plain(x) if i == last or isinstance(x, list | tuple) else x
-                for i, x in enumerate(given)
-            ]
-
-        for name, given in written.items() if isinstance(written, dict) else ():
-            if isinstance(given, dict) and "decibels" in given:
-                try:
-                    return written | {name: given | {"decibels": plain(given["decibels"])}}
-                except UsageError as error:
-                    raise self.places.error((*path, name, "decibels"), str(error)) from None
-        return written
 
     def value(self, written: Any, path: KeyPath, framings: Framings) -> Value:
         try:
