@@ -231,11 +231,12 @@ def test_an_input_that_ends_early_says_so(piped, format):
 @pytest.mark.parametrize(
     ("given", "answer"),
     [
-        *((size, 0xFFFFFFFF) for size in (0, 0x7FFF0000, 0x7FFFFFFF, 0x80000000, 0xFFFFFFFF)),
+        (0xFFFFFFFF, 0xFFFFFFFF),
+        *((size, 0x7FFFF000) for size in (0, 6000, 0x7FFF0000, 0x7FFFFFFF, 0x80000000)),
         *((size, 0x7FFFF000) for size in (0x7FFFF000, 0x7FFFEFFF)),  # sox rounds to whole frames
     ],
 )
-def test_an_unknown_length_is_answered_in_kind(piped, given, answer):
+def test_the_length_is_the_mark_of_sox_unless_ffmpeg_is_writing(piped, given, answer):
     _, out, said = piped(wav_bytes(THREE_BYTES.tobytes(), bits=24, size=3, length=given))
     assert (out[36:44], len(out)) == (b"data" + struct.pack("<I", answer), 44 + 3 * 2400)
     assert "warning" not in said

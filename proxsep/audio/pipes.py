@@ -53,7 +53,12 @@ class Header:
         wav = self.wav
         if wav and not keeps_places:
             wav = wav._replace(places=Metadata())
-        return replace(self, pcm=self.pcm._replace(channels=sum(channels)), size=None, wav=wav)
+        is_long = (self.size or 0) * sum(channels) > _UNKNOWN_TO_SOX * self.pcm.channels
+        pcm, unknown = (
+            self.pcm._replace(channels=sum(channels)),
+            _UNKNOWN if is_long else self.unknown,
+        )
+        return replace(self, pcm=pcm, size=None, unknown=unknown, wav=wav)
 
     @property
     def limit(self) -> int | None:
@@ -181,8 +186,8 @@ def _wav_header(file: BinaryIO, mark: bytes) -> Header:
     if size is not None and size < 2**31:  # More programs read this than RF64.
         mark = b"RIFF"
     # sox reads on without end only after its own mark, and FFmpeg only after the largest size.
-    is_from_sox = 0 <= _UNKNOWN_TO_SOX - found.size < stated.pcm.frame_bytes
-    return Header(stated.pcm, mark, size, _UNKNOWN_TO_SOX if is_from_sox else _UNKNOWN, stated)
+    unknown = _UNKNOWN if found.size == _UNKNOWN else _UNKNOWN_TO_SOX
+    return Header(stated.pcm, mark, size, unknown, stated)
 
 
 def _au_header(file: BinaryIO) -> Header:

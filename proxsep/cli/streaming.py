@@ -63,7 +63,7 @@ def _pass_on(spec: Spec, chosen: list[str], options: Namespace) -> None:
     frames, decode = pipe.frames(given, most), decoder(given)
 
     def finite(data: bytes) -> np.ndarray:
-        if not (is_sound := np.abs(block := decode(data)) <= 1e30).all():
+        if not (is_sound := np.isfinite(block := decode(data))).all():
             _warn("the input holds NaN or infinity, which is taken as silence.")
         return np.where(is_sound, block, 0)
 
