@@ -10,7 +10,6 @@ import numpy as np
 import proxsep
 from benchmarks.ill_conditioned import FOLDER, ILL_CONDITIONED
 from benchmarks.scenes import GALLERY, SCENES, Scene, stems_of
-from proxsep.spec.spec import blueprint
 
 NEAR = 1e-3
 AUTOMATIC = {f"solver.{key}": None for key in ("primal_step", "dual_step", "relaxation")}
@@ -34,8 +33,7 @@ class Case(NamedTuple):
 
     def objective_of(self, problem: Any) -> Callable[[Any], float]:
         """For a callback, which gets sounds at the level of the file, and filters as they are."""
-        unscaled = blueprint(proxsep.load_spec(self.spec)).unknowns.unscaled
-        gains = {name: 1.0 if name in unscaled else problem.gain for name in problem.start}
+        gains = {name: problem.gain ** problem._scope.graph[name].degree for name in problem.start}
         return lambda now: objective(problem, {n: gains[n] * x for n, x in now.variables.items()})
 
 

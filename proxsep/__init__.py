@@ -39,6 +39,7 @@ if TYPE_CHECKING:
         Signal,
         Weights,
     )
+    from proxsep.registry.facts import Facts
     from proxsep.running.api import run
     from proxsep.running.assembled import assemble
     from proxsep.running.findings import report_finding
@@ -51,6 +52,7 @@ _LAZY = {
     "running.api": "run",
     "running.assembled": "assemble",
     "registry.arguments": "Array Bins Decibels Frames Hertz Level Positive Seconds Signal Weights",
+    "registry.facts": "Facts",
     "audio.reading": "read_audio",
     "audio.demo": "demo_piece",
     "operators": "Operator",
@@ -76,11 +78,11 @@ _SUBPACKAGES = (
 )
 
 __all__ = [
-    "Array", "AudioError", "Bins", "Constraint", "Decibels", "Frames", "Hertz", "Level", "Operator",
-    "Positive", "Prior", "ProxsepError", "ProxsepWarning", "Result", "Seconds", "Shrinkage",
-    "Signal", "SolveError", "Spec", "SpecError", "Stream", "Term", "UsageError", "Variable",
-    "Weights", "__version__", "assemble", "blockwise", "demo_piece", "explain", "load_plugin",
-    "load_spec", "read_audio", "register", "register_specs", "report_finding", "run",
+    "Array", "AudioError", "Bins", "Constraint", "Decibels", "Facts", "Frames", "Hertz", "Level",
+    "Operator", "Positive", "Prior", "ProxsepError", "ProxsepWarning", "Result", "Seconds",
+    "Shrinkage", "Signal", "SolveError", "Spec", "SpecError", "Stream", "Term", "UsageError",
+    "Variable", "Weights", "__version__", "assemble", "blockwise", "demo_piece", "explain",
+    "load_plugin", "load_spec", "read_audio", "register", "register_specs", "report_finding", "run",
 ]  # fmt: skip
 
 sys.meta_path.append(_moved.Forwarder())

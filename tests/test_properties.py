@@ -6,7 +6,8 @@ import pytest
 import proxsep
 from proxsep import Spec
 from proxsep.operators import STFT
-from proxsep.plan.describing.explain import rehearse
+from proxsep.plan.building.measuring import compile_graph
+from proxsep.plan.rehearsal import rehearse
 from proxsep.solver import norm_bound
 from proxsep.spec.spec import blueprint
 from references import adjoint_error, noise, relative_error
@@ -82,7 +83,8 @@ def test_the_stft_is_tight(seed):
 @seeds
 def test_composed_operators_have_true_adjoints_and_bounds(seed):
     rng = np.random.default_rng(seed)
-    _, plan = rehearse(blueprint(random_spec(rng)), RATE, random_shape(rng), frozenset())
+    draft, shape = blueprint(random_spec(rng)), random_shape(rng)
+    _, plan = rehearse(compile_graph(draft, RATE, shape), shape, frozenset())
     for term in plan.assembly.problem.terms.values():
         if term.operator is not None:
             assert adjoint_error(term.operator, rng) < 1e-13

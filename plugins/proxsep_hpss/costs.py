@@ -29,7 +29,19 @@ class StemFeatures(NamedTuple):
 
 
 @differentiable
-@proxsep.register("estimator")
+@proxsep.register(
+    "estimator",
+    facts=proxsep.Facts(
+        axes={
+            "cells": "channels frames groups features",
+            "details": "features channels frames lows",
+        },
+        degree=0,
+        reach=0,
+        context=2,
+        any_rate=True,
+    ),
+)
 def stem_features(stft: STFT, *, harmonic: Signal, percussive: Signal) -> StemFeatures:
     """How two stems share each bin and band, and how their phases relate and turn."""
     xp, low = harmonic.__array_namespace__(), _low_spreading(stft).shape[1]
@@ -70,7 +82,10 @@ def stem_features(stft: STFT, *, harmonic: Signal, percussive: Signal) -> StemFe
 
 
 @differentiable
-@proxsep.register("estimator")
+@proxsep.register(
+    "estimator",
+    facts=proxsep.Facts(axes=layers.TOKENS, degree=0, reach=0, context=4, any_rate=True),
+)
 def drum_review(*, tokens: Array, long: Array, short: Array, network: Tensors) -> Tensor:
     """The tokens of `drum_network`, once they have heard the `stem_features` of two windows."""
     xp, steps = long.__array_namespace__(), tokens.shape[2]
@@ -84,7 +99,9 @@ def drum_review(*, tokens: Array, long: Array, short: Array, network: Tensors) -
 
 
 @differentiable
-@proxsep.register("estimator")
+@proxsep.register(
+    "estimator", facts=proxsep.Facts(axes="channels frames bins", degree=0, reach=0, any_rate=True)
+)
 def drum_costs(
     stft: STFT,
     *,

@@ -21,7 +21,18 @@ class Features(NamedTuple):
     details: np.ndarray  # (3, channels, frames, fine bins)
 
 
-@proxsep.register("estimator")
+@proxsep.register(
+    "estimator",
+    facts=proxsep.Facts(
+        axes={
+            "cells": "channels frames groups features",
+            "details": "features channels frames lows",
+        },
+        degree=0,
+        reach=0,
+        context=_AROUND // 2,
+    ),
+)
 def drum_features(stft: STFT, *, of: Signal) -> Features:
     """Levels and phase relations in 96 bands, as `drum_network` expects them."""
     if stretch_of(stft) != 1 or stft.length != 4 * stft.hop or stft.hop % 2:
@@ -56,7 +67,10 @@ def drum_features(stft: STFT, *, of: Signal) -> Features:
     )
 
 
-@proxsep.register("estimator")
+@proxsep.register(
+    "estimator",
+    facts=proxsep.Facts(axes="channels samples", degree=1, reach=0, context=np.inf, any_rate=True),
+)
 def without_offset(rate: float, *, of: Signal) -> np.ndarray:
     """The signal less its DC offset. One under 1 % of its RMS stays, or more in a short clip."""
     share = max(_USUAL_MEAN, _LONGEST_SWING * rate / of.shape[-1])

@@ -59,7 +59,9 @@ class Fit(NamedTuple):
 
 
 @differentiable
-@proxsep.register("estimator")
+@proxsep.register(
+    "estimator", facts=proxsep.Facts(axes="channels samples", degree=1, reach=0, context=np.inf)
+)
 def drum_image(
     stft: STFT, *, of: Signal, harmonic: Signal, percussive: Signal, network: Tensors
 ) -> Stems:

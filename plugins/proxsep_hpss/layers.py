@@ -13,6 +13,7 @@ from proxsep_hpss.repetition import recalled
 
 ZONES, FRAMES_PER_STEP = 16, 2
 BANDS_PER_ZONE = BANDS // ZONES
+TOKENS = "zones channels steps width"
 
 
 def arrays(network: dict[str, Tensor], layer: str, *parts: str) -> list[Tensor]:

@@ -1,5 +1,6 @@
 """The binary masks of the baseline methods."""
 
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -10,22 +11,30 @@ import proxsep
 from proxsep import Array, Bins, Frames, Positive, Signal
 from proxsep.estimators import sliding_median
 from proxsep.operators import STFT
-from proxsep_hpss.median import Stems, flat_magnitude, medians
+from proxsep_hpss.median import MASKED, Stems, flat_magnitude, medians
 
 
-@proxsep.register("estimator")
+@proxsep.register(
+    "estimator",
+    facts=proxsep.Facts(
+        axes="channels frames bins",
+        degree=lambda given: 2 * given["gamma"] * given["of"].degree,
+        reach=0,
+        any_rate=True,
+    ),
+)
 def compressed_power(stft: STFT, *, of: Signal, gamma: Positive) -> np.ndarray:
     """The power spectrogram raised to γ."""
     return flat_magnitude(stft, stft.apply(of)) ** (2 * gamma)
 
 
-@proxsep.register("estimator")
+@proxsep.register("estimator", facts=MASKED)
 def binary_mask(stft: STFT, *, of: Signal, where: Array, above: Array) -> np.ndarray:
     """The part of a signal in the bins where one spectrogram is at least another."""
     return stft.apply_adjoint(stft.apply(of) * (where >= above))
 
 
-@proxsep.register("estimator")
+@proxsep.register("estimator", facts=replace(MASKED, context=lambda given: given["frames"] // 2))
 def median_margin(
     stft: STFT, *, of: Signal, frames: Frames, bins: Bins, beta: Annotated[float, Field(ge=1)]
 ) -> Stems:
@@ -36,7 +45,7 @@ def median_margin(
     return Stems(*(stft.apply_adjoint(spectrogram * mask) for mask in masks))
 
 
-@proxsep.register("estimator")
+@proxsep.register("estimator", facts=replace(MASKED, context=(1, 0)))
 def tonal_peaks(stft: STFT, *, of: Signal, lobe: Annotated[int, Field(ge=0, le=99)]) -> np.ndarray:
     """The spectral peaks whose phase advances as that of a tone within their bin would.
 

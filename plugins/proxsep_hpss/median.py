@@ -1,5 +1,6 @@
 """Separation by median filtering (D. FitzGerald, DAFx 2010)."""
 
+from dataclasses import replace
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -9,6 +10,9 @@ import proxsep
 from proxsep import Bins, Frames, Positive, Signal
 from proxsep.estimators import sliding_median
 from proxsep.operators import STFT
+
+MASKED = proxsep.Facts(axes="channels samples", degree=1, reach=0, any_rate=True)
+"""Of an estimator that gives a part of a signal."""
 
 
 class Stems(NamedTuple):
@@ -35,7 +39,10 @@ def soft_mask(own: np.ndarray, other: np.ndarray, power: float) -> np.ndarray:
         return 1 / (1 + ((other + tiny) / (own + tiny)) ** power)
 
 
-@proxsep.register("estimator")
+@proxsep.register(
+    "estimator",
+    facts=replace(MASKED, context=lambda given: given["frames"] // 2 * given["repeats"]),
+)
 def median_hpss(
     stft: STFT,
     *,

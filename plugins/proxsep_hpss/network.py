@@ -1,5 +1,6 @@
 """The network that finds the drums in a mixture."""
 
+import math
 from typing import NamedTuple
 
 import proxsep
@@ -22,7 +23,19 @@ class Guess(NamedTuple):
 
 
 @differentiable
-@proxsep.register("estimator")
+@proxsep.register(
+    "estimator",
+    facts=proxsep.Facts(
+        axes={
+            "harmonic": "channels samples",
+            "percussive": "channels samples",
+            "tokens": layers.TOKENS,
+        },
+        degree={"harmonic": 1, "percussive": 1, "tokens": 0},
+        reach=0,
+        context=math.inf,
+    ),
+)
 def drum_network(
     stft: STFT,
     *,

@@ -30,7 +30,9 @@ _LENIENCE = 1.0  # less, for e times as many sure clicks around it
 _STRICTNESS = 3.0  # more, for e times the threshold
 
 
-@proxsep.register("estimator")
+@proxsep.register(
+    "estimator", facts=proxsep.Facts(axes="channels samples", degree=0, reach=0, context=np.inf)
+)
 def outside_clicks(
     rate: float, offset: int, *, of: Signal, threshold: Positive = THRESHOLD, cautious: bool = False
 ) -> np.ndarray:
@@ -55,7 +57,16 @@ def outside_clicks(
 
 
 @differentiable
-@proxsep.register("estimator")
+@proxsep.register(
+    "estimator",
+    facts=proxsep.Facts(
+        axes="channels samples",
+        degree=-2,
+        reach=0,
+        context=lambda given: _STEADY * given["rate"],
+        any_rate=False,
+    ),
+)
 def click_weights(rate: float, *, of: Signal, restored: Signal, known: Signal) -> np.ndarray:
     """1 over the local power of `of` − `restored` where `known` is 0, and 0 elsewhere.
 

@@ -37,7 +37,11 @@ class Bounds(NamedTuple):
     upper: np.ndarray
 
 
-@proxsep.register("estimator", pool="mean")
+@proxsep.register(
+    "estimator",
+    pool="mean",
+    facts=proxsep.Facts(axes="sides channels levels", degree=np.nan, reach=0),
+)
 def amplitude_histogram(*, of: Signal) -> np.ndarray:
     """The share of the samples at each amplitude, in steps of 0.1 %, shaped (2, channels, bins).
 
@@ -47,7 +51,9 @@ def amplitude_histogram(*, of: Signal) -> np.ndarray:
     return np.array(counts) / of.shape[1]
 
 
-@proxsep.register("estimator", pool="max")
+@proxsep.register(
+    "estimator", pool="max", facts=proxsep.Facts(axes="sides kinds channels", degree=1, reach=0)
+)
 def plateaus(*, of: Signal) -> np.ndarray:
     """Each channel's highest value, and the highest that it holds for two samples in a row.
 
@@ -58,7 +64,9 @@ def plateaus(*, of: Signal) -> np.ndarray:
     )
 
 
-@proxsep.register("estimator")
+@proxsep.register(
+    "estimator", facts=proxsep.Facts(axes="channels samples", degree=1, reach=0, context=np.inf)
+)
 def clipping_bounds(
     rate: float,
     *,

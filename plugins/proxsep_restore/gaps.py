@@ -10,7 +10,9 @@ from proxsep_restore.runs import beginnings, lengths_of, mask_of
 _LONGEST = 0.1  # seconds that can be filled
 
 
-@proxsep.register("estimator")
+@proxsep.register(
+    "estimator", facts=proxsep.Facts(axes="channels samples", degree=0, reach=0, context=np.inf)
+)
 def outside_gaps(
     rate: float,
     offset: int,

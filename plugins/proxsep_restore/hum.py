@@ -16,6 +16,7 @@ from proxsep_restore.mains import Spectra
 
 _STANDARDS = (50.0, 60.0)
 _FEWEST = 24  # harmonics in the arrays, unless a count is given
+_HARMONICS = "channels moments harmonics"
 
 
 class Hum(NamedTuple):
@@ -25,7 +26,16 @@ class Hum(NamedTuple):
     on: np.ndarray
 
 
-@proxsep.register("estimator")
+_HUM = proxsep.Facts(
+    axes={"phase": "samples", "observed": _HARMONICS, "steady": _HARMONICS, "on": "samples"},
+    complex={"phase": False, "observed": True, "steady": True, "on": False},
+    degree={"phase": 0, "observed": 1, "steady": 1, "on": 0},
+    reach=0,
+    context=np.inf,
+)
+
+
+@proxsep.register("estimator", facts=_HUM)
 def mains_hum(
     rate: float,
     *,
@@ -98,14 +108,16 @@ def _measured(spectra: Spectra, track: Track, harmonics: int | None) -> tuple[Hu
     return hum, left
 
 
-@proxsep.register("estimator")
+@proxsep.register(
+    "estimator", facts=proxsep.Facts(axes="same", complex=False, degree=0, reach=0, context=np.inf)
+)
 def quietness(*, of: Array) -> np.ndarray:
     """Weights that favour the frames in which `of` is small: 1 / power, with a mean of 1."""
     weights = 1 / mains.local_power(of)
     return weights / weights.mean(axis=1, keepdims=True)
 
 
-@proxsep.register("estimator")
+@proxsep.register("estimator", facts=proxsep.Facts(axes="channels samples", degree=1, reach=0))
 def harmonic_sum(
     rate: float, *, amplitudes: Array, phase: Array, on: Array | None = None
 ) -> np.ndarray:

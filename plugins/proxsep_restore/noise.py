@@ -23,7 +23,15 @@ class Track(NamedTuple):
     votes: np.ndarray
 
 
-@proxsep.register("estimator")
+@proxsep.register(
+    "estimator",
+    facts=proxsep.Facts(
+        axes={"rms": "channels frames groups", "times": "frames", "votes": "channels frames sides"},
+        degree={"rms": 1, "times": 0, "votes": 0},
+        reach=0,
+        context=lambda given: (1.5 * given["rate"] / given["stft"].hop, 0),
+    ),
+)
 def noise_track(stft: STFT, *, of: Signal, histogram: Array, network: Tensors) -> Track:
     """The noise of each frame and band, as a small network reads it from the last 1.5 s.
 
@@ -49,13 +57,15 @@ def noise_track(stft: STFT, *, of: Signal, histogram: Array, network: Tensors) -
     return Track(rms, stft.times, votes)
 
 
-@proxsep.register("estimator", pool="mean")
+@proxsep.register(
+    "estimator", pool="mean", facts=proxsep.Facts(axes="channels sides", degree=0, reach=0)
+)
 def noise_votes(*, of: Array) -> np.ndarray:
     """The mean of a `noise_track`'s votes over the whole file, shaped (channels, 2)."""
     return of.mean(axis=1)
 
 
-@proxsep.register("estimator")
+@proxsep.register("estimator", facts=proxsep.Facts(axes="channels frames bins", degree=1, reach=0))
 def changing_floor(
     stft: STFT,
     *,

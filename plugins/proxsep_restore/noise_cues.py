@@ -53,7 +53,11 @@ def band_levels(stft: STFT, spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return frames, np.stack([mean, between, band_means(stft, surprise)[frames - 2]], axis=-1)
 
 
-@proxsep.register("estimator", pool="mean")
+@proxsep.register(
+    "estimator",
+    pool="mean",
+    facts=proxsep.Facts(axes="channels groups kinds levels", degree=np.nan, reach=0),
+)
 def band_histogram(stft: STFT, *, of: Signal) -> np.ndarray:
     """How often each of 48 bands is at each level, shaped (channels, bands, 3, levels).
 

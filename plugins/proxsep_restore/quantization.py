@@ -18,7 +18,7 @@ class Grid(NamedTuple):
     floor: np.ndarray
 
 
-@proxsep.register("estimator", pool="min")
+@proxsep.register("estimator", pool="min", facts=proxsep.Facts(axes="channels", degree=1, reach=0))
 def value_spacing(*, of: Signal) -> np.ndarray:
     """For each channel, the usual distance between its values, or 0 if they lie on no grid.
 
@@ -38,7 +38,12 @@ def value_spacing(*, of: Signal) -> np.ndarray:
     return np.array(found)
 
 
-@proxsep.register("estimator")
+@proxsep.register(
+    "estimator",
+    facts=proxsep.Facts(
+        axes={"half_step": "channels 1", "floor": "channels 1 1"}, degree=1, reach=0
+    ),
+)
 def quantization(
     stft: STFT,
     *,

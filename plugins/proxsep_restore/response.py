@@ -7,7 +7,16 @@ import proxsep
 from proxsep import Array, Positive, Signal
 
 
-@proxsep.register("estimator")
+@proxsep.register(
+    "estimator",
+    facts=proxsep.Facts(
+        axes="channels samples",
+        degree=lambda given: given["of"].degree - given["response"].degree,
+        reach=0,
+        context=np.inf,
+        any_rate=False,
+    ),
+)
 def inverse_filtered(*, of: Signal, response: Array, caution: Positive = 0.01) -> np.ndarray:
     """A signal divided by a response, frequency by frequency: conj(H)·Y / (|H|² + c).
 

@@ -25,7 +25,11 @@ _CAUTION = 0.2  # the part of that power which faint music is apt to have added
 _latest: list[tuple[np.ndarray | None, list[np.ndarray]]] = [(None, [])]
 
 
-@proxsep.register("estimator", pool="mean")
+@proxsep.register(
+    "estimator",
+    pool="mean",
+    facts=proxsep.Facts(axes="channels kinds groups levels", degree=np.nan, reach=0),
+)
 def floor_histogram(stft: STFT, *, of: Signal) -> np.ndarray:
     """How often each band's floor is at each level, shaped (channels, 2, bands, levels).
 
@@ -42,7 +46,9 @@ def floor_histogram(stft: STFT, *, of: Signal) -> np.ndarray:
     return counts / floors.shape[1]
 
 
-@proxsep.register("estimator", pool="mean")
+@proxsep.register(
+    "estimator", pool="mean", facts=proxsep.Facts(axes="channels 1 bins", degree=1, reach=0)
+)
 def noise_floor(
     stft: STFT,
     *,

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from proxsep.audio.decoders import looks_like_audio
 from proxsep.audio.reading import read_audio
 from proxsep.audio.resampling import resample_response, resample_sound
 from proxsep.base.archives import map_array, read_arrays
@@ -42,6 +43,11 @@ def load_data(name: str, given: Any, rate: float, kind: Kind | None = None) -> n
     if not all(np.isfinite(flat[n : n + _BLOCK]).all() for n in range(0, flat.size, _BLOCK)):
         raise UsageError(f"{label} holds NaN or infinity.")
     return array
+
+
+def is_audio_file(given: Any) -> bool:
+    """Only that has a sample rate of its own."""
+    return isinstance(given, str | os.PathLike) and looks_like_audio(Path(given))
 
 
 def _read(path: Path, rate: float, kind: Kind | None, label: str) -> np.ndarray:

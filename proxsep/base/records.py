@@ -1,8 +1,13 @@
 """What a run hands out besides audio."""
 
+from contextvars import ContextVar
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+
+reports: ContextVar[dict[str, Any] | None] = ContextVar("reports", default=None)
+"""Where `report_finding` puts what it is told, if anybody listens."""
 
 
 @dataclass(frozen=True)

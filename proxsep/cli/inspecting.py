@@ -8,6 +8,7 @@ from proxsep.cli.flags import named_files
 from proxsep.cli.terminal import show
 from proxsep.errors import SpecError, UsageError
 from proxsep.kernels.compiling import falling_back
+from proxsep.plan.building.measuring import compile_graph
 from proxsep.plan.describing.explain import explain
 from proxsep.plan.fast.rewrites import chosen_rewrites
 from proxsep.plan.rehearsal import lacking_data, rehearse
@@ -46,7 +47,8 @@ def check_command(options: Namespace) -> int:
         draft, own = blueprint(stage.spec), {n: f for n, f in files.items() if n in stage.spec.data}
         data = given_data(stage.spec, own, options.rate, complete=False)
         try:
-            scope, _ = rehearse(draft, options.rate, shape, chosen_rewrites("fast", ()), data)
+            graph = compile_graph(draft, options.rate, shape, data)
+            scope, _ = rehearse(graph, shape, chosen_rewrites("fast", ()))
         except SpecError as error:
             if not (excuse := lacking_data(draft, data, error)):
                 raise

@@ -1,5 +1,6 @@
 """Sums, ratios and powers, entry by entry, and means and quantiles over an axis."""
 
+import math
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -10,7 +11,7 @@ from proxsep.errors import UsageError
 from proxsep.operators.base import axis_of
 from proxsep.registry import register
 from proxsep.registry.arguments import Array, Positive
-from proxsep.registry.component import Details
+from proxsep.registry.facts import Facts
 
 Axis = Literal["time", "bins", "channels"]
 
@@ -25,8 +26,26 @@ def common_shape(arrays: list[np.ndarray], verb: str) -> tuple[int, ...]:
         ) from None
 
 
-@register("estimator", "sum")
-@Details(keeps_phase=True, keeps_scale=True)
+def signals(*types: Any) -> int:
+    """How many of these run along samples. Only what is linear in one keeps to its band."""
+    return sum("samples" in each.axes for each in types)
+
+
+def _common_degree(given: Any) -> float:
+    degrees = {each.degree for each in given["of"]}
+    return degrees.pop() if len(degrees) == 1 else math.nan
+
+
+@register(
+    "estimator",
+    "sum",
+    facts=Facts(
+        axes="same",
+        degree=_common_degree,
+        reach=0,
+        any_rate=lambda given: signals(*given["of"]) in (0, len(given["of"])),
+    ),
+)
 def weighted_sum(
     *, of: Annotated[list[Array], Field(min_length=1)], times: list[float] | None = None
 ) -> np.ndarray:
@@ -38,15 +57,32 @@ def weighted_sum(
     return namespace(total).asarray(total)
 
 
-@register("estimator")
-@Details(keeps_phase=True)
+@register(
+    "estimator",
+    facts=Facts(
+        axes="same",
+        degree=lambda given: given["of"].degree - given["to"].degree,
+        reach=0,
+        any_rate=lambda given: not signals(given["to"]),
+    ),
+)
 def ratio(*, of: Array, to: Array, floor: Positive = 1e-12) -> np.ndarray:
     """`of` divided by `to`, entry by entry. A divisor smaller than `floor` counts as `floor`."""
     common_shape([of, to], "divided")
     return of / namespace(to, floor).where(abs(to) < floor, floor, to)
 
 
-@register("estimator")
+@register(
+    "estimator",
+    facts=Facts(
+        axes="same",
+        complex=False,
+        degree=lambda given: given["of"].degree * given["exponent"],
+        reach=0,
+        any_rate=lambda given: not signals(given["of"]),
+        keeps_phase=False,
+    ),
+)
 def power(*, of: Array, exponent: float, floor: Positive = 1e-12) -> np.ndarray:
     """|of| raised to an exponent, entry by entry. Under a negative one, it is at least `floor`."""
     xp = namespace(of, exponent, floor)
@@ -60,21 +96,31 @@ def _within_chunks(arguments: dict[str, Any]) -> bool:
     return arguments["over"] != "time"
 
 
-_REDUCES = Details(
-    mixes_channels=lambda arguments: arguments["over"] == "channels", keeps_scale=True
+def _reduced_axes(given: Any) -> str:
+    axes = list(given["of"].axes)
+    axes[axis_of(given["over"], (1,) * len(axes))] = "1"
+    return " ".join(axes)
+
+
+_REDUCES = Facts(
+    axes=_reduced_axes,
+    complex=lambda given: given["of"].is_complex,
+    degree=1,
+    reach=0,
+    any_rate=lambda given: given["over"] == "channels" or not signals(given["of"]),
+    mixes_channels=lambda given: given["over"] == "channels",
+    keeps_phase=False,
 )
 
 
-@register("estimator", local=_within_chunks)
-@_REDUCES
+@register("estimator", local=_within_chunks, facts=_REDUCES)
 def mean(*, of: Array, over: Axis) -> np.ndarray:
     """The mean over one axis, which is kept with a length of 1."""
     total = of.mean(axis_of(over, of.shape), widest(of), keepdims=True)
     return total.astype(of.dtype)
 
 
-@register("estimator", local=_within_chunks)
-@_REDUCES
+@register("estimator", local=_within_chunks, facts=_REDUCES)
 def quantile(*, of: Array, over: Axis, q: Annotated[float, Field(ge=0, le=1)] = 0.5) -> np.ndarray:
     """The value below which the share `q` of one axis lies. The axis is kept with a length of 1."""
     if np.iscomplexobj(of):

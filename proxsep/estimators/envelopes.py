@@ -1,7 +1,8 @@
 """How loud a signal is around each entry of a spectrogram, and where it stands out in time."""
 
 import math
-from typing import Literal
+from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
 import scipy.signal
@@ -16,13 +17,27 @@ from proxsep.operators import STFT
 from proxsep.operators.base import check_fits, in_precision_of
 from proxsep.registry import register
 from proxsep.registry.arguments import Seconds, Signal, Weights
+from proxsep.registry.facts import Facts
 
 _CONTRAST_BANDS = 14  # up to 5 kHz, so that the sample rate does not matter
 _FEW_FRAMES = 200  # up to which the weights of a mean cost as much as the mean, and are kept
 _STRIP = 1024  # bins that one thread smooths at a time
 
 
-@register("estimator")
+def _time_constants(given: Any) -> list[float]:
+    """In frames. After three of them, a twentieth of the weight is left."""
+    return [3 * given[key] * given["rate"] / given["stft"].hop for key in ("past", "future")]
+
+
+def _degree(given: Any) -> float:
+    weights = given["weights"]
+    return float(given["of"].degree * given["power"] + (weights.degree if weights else 0))
+
+
+_FADING = Facts(reach=0, context=_time_constants, any_rate=True, keeps_phase=False)
+
+
+@register("estimator", facts=replace(_FADING, axes="1 frames bins", degree=_degree))
 def envelope(
     stft: STFT,
     *,
@@ -58,7 +73,7 @@ def unraised(
     return Power(_smooth(stft, energy, past, future), share, power / 2, layout)
 
 
-@register("estimator")
+@register("estimator", facts=replace(_FADING, axes="1 frames 1", degree=0))
 def contrast(
     stft: STFT, *, of: Signal, past: Seconds = 0.0, future: Seconds = 0.0, power: float = 1.0
 ) -> np.ndarray:

@@ -7,17 +7,17 @@ from pydantic import Field
 
 from proxsep.base.namespace import namespace
 from proxsep.errors import UsageError
-from proxsep.estimators.arithmetic import common_shape
+from proxsep.estimators.arithmetic import common_shape, signals
 from proxsep.estimators.products import multiplied
 from proxsep.operators import STFT
 from proxsep.registry import register
 from proxsep.registry.arguments import Array, Decibels, Hertz
-from proxsep.registry.component import Details
+from proxsep.registry.facts import Facts
 
 Gain = Annotated[Decibels, Field(ge=-120, le=120)]
 
 
-@register("estimator")
+@register("estimator", facts=Facts(axes="bins", reach=0, any_rate=True, keeps_phase=False))
 def frequency_curve(
     stft: STFT, *, decibels: Annotated[list[tuple[Hertz, Gain]], Field(min_length=1)]
 ) -> np.ndarray:
@@ -34,8 +34,15 @@ def frequency_curve(
     return 10 ** (xp.interp(position, xp.log(frequencies), gains) / 20)
 
 
-@register("estimator")
-@Details(keeps_phase=True)
+@register(
+    "estimator",
+    facts=Facts(
+        axes="same",
+        degree=lambda given: sum(each.degree for each in given["of"]),
+        reach=0,
+        any_rate=lambda given: signals(*given["of"]) < 2,
+    ),
+)
 def product(*, of: Annotated[list[Array], Field(min_length=1)], decibels: Gain = 0.0) -> np.ndarray:
     """The product of some arrays, entry by entry, and of a gain in decibels. They broadcast."""
     common_shape(of, "multiplied")

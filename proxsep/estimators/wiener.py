@@ -11,9 +11,13 @@ from proxsep.operators import STFT
 from proxsep.operators.base import check_fits, in_precision_of
 from proxsep.registry import register
 from proxsep.registry.arguments import Positive, Signal, Weights
+from proxsep.registry.facts import Facts
 
 
-@register("estimator")
+@register(
+    "estimator",
+    facts=Facts(axes="channels samples", degree=1, reach=0, any_rate=True, keeps_phase=False),
+)
 def wiener(
     stft: STFT,
     *,

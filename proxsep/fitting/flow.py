@@ -58,7 +58,7 @@ class Flow:
         if SOLVE in self.moving and component.kind == "prior" and not has_gradient(call):
             raise error(call.path, f"this prior has no gradient, so the solve has none. {_SUPPLY}")
         varies = self._upstream([call]) & {"input", *self.blueprint.spec.inputs, SOLVE}
-        if SOLVE in self.moving and component.details.sized_by_arguments and varies:
+        if SOLVE in self.moving and not component.facts.traceable and varies:
             raise error(
                 call.path,
                 "what it gives differs in size from one example to the next, so it cannot be "
@@ -82,7 +82,7 @@ class Flow:
         starts, terms = self.blueprint.starts, self.blueprint.terms.values()
         if node == SOLVE:
             return itertools.chain(*map(nodes, starts.values()), *(t.sources for t in terms))
-        return [SOLVE] if node in starts else self.blueprint.graph.sources(node)
+        return [SOLVE] if node in starts else self.blueprint.dependencies.sources(node)
 
 
 def has_gradient(call: Call) -> bool:
@@ -91,7 +91,7 @@ def has_gradient(call: Call) -> bool:
     if component is THROUGH or component.form:
         return True
     if component.is_built_in:
-        return not component.details.sized_by_arguments
+        return component.facts.traceable
     kind = type(component.build()) if call.is_object and not component.needs else component.build
     prox = getattr(kind, "prox", Prior.prox)
     return prox not in (Prior.prox, PlugAndPlay.prox) and prox.__module__.startswith("proxsep.")

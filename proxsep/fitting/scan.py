@@ -10,8 +10,9 @@ import numpy as np
 from proxsep.base.namespace import Tensor
 from proxsep.fitting.scope import TracedScope
 from proxsep.plan.building.assemble import assemble
+from proxsep.plan.building.elimination import meet_sums
 from proxsep.plan.fast.rotation import without_corrections
-from proxsep.plan.rounds import meet_sums, step_rule, turn_duals
+from proxsep.plan.rounds import step_rule, turn_duals
 from proxsep.solver.convergence import Convergence
 from proxsep.solver.preconditioning import preconditioned
 from proxsep.solver.steps import Steps

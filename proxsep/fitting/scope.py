@@ -16,10 +16,10 @@ from proxsep.fitting import gradients as gradients
 from proxsep.fitting.flow import Flow, has_gradient
 from proxsep.fitting.outside import by_differences, on_numpy
 from proxsep.operators.base import Operator, frame_bound_of, with_adjoint
-from proxsep.plan.building.assemble import assemble
 from proxsep.plan.building.band import Band
 from proxsep.plan.building.chains import Chain
 from proxsep.plan.building.scope import Scope, Setting
+from proxsep.plan.graph.graph import Graph
 from proxsep.priors import Prior, Shrinkage
 from proxsep.priors.foreign import traits
 from proxsep.priors.shrinkage import numbers_of
@@ -45,10 +45,9 @@ class TracedScope(Scope):
     def __init__(
         self, flow: Flow, probe: Scope, prepared: Prepared, fitted: Mapping[KeyPath, Any]
     ) -> None:
-        self.flow, self.probe, self.fitted, self.timeline = flow, probe, fitted, probe.timeline
-        self.blueprint, self.start, self.data = flow.blueprint, 0, {}
-        self.setting = replace(probe.setting, gain=prepared.gain, data=prepared.data)
-        self.signals, self.input = prepared.signals, prepared.signals["input"]
+        self.flow, self.probe, self.fitted = flow, probe, fitted
+        setting = replace(probe.setting, gain=prepared.gain, data=prepared.data)
+        super().bind(probe.graph, prepared.signals, setting, 0)
         calls = {dotted(call.path): call for call in flow.calls}
         self._estimates = {calls[path]: found for path, found in prepared.estimates.items()}
         self._variables = dict(prepared.variables)
@@ -59,12 +58,10 @@ class TracedScope(Scope):
         other.update({name: x.reshape(self.variable(name).shape) for name, x in variables.items()})
         return other
 
-    def at_lower_rate(self, signals: dict[str, Tensor], setting: Setting) -> Self:
-        other = super().at_lower_rate(signals, setting)
-        other.probe = Band(self.probe).scope
-        assemble(other.probe)
-        other.timeline = other.probe.timeline
-        return other
+    def bind(self, graph: Graph, signals: dict[str, Tensor], setting: Setting, start: int) -> None:
+        """To a band, which the probe then enters too."""
+        super().bind(graph, signals, setting, start)
+        self.probe = Band(self.probe).scope
 
     def value(self, value: Value) -> Tensor:
         return jnp.asarray(super().value(value))
@@ -97,8 +94,7 @@ class TracedScope(Scope):
         try:
             return build(arguments)
         except jax.errors.JAXTypeError:
-            given = {name: self.probe._argument(call, name) for name in call.arguments}
-            plain = arguments | {name: self._counted(call, x) for name, x in given.items()}
+            plain = arguments | self.probe.arguments(call)
             names = [name for name in call.arguments if isinstance(plain[name], float)]
 
             def made(*numbers: Any) -> Any:

@@ -21,13 +21,15 @@ from proxsep.fitting.scope import Prepared, TracedScope
 from proxsep.fitting.sites import find_sites
 from proxsep.kernels.compiling import falling_back
 from proxsep.plan.building.assemble import assemble
-from proxsep.plan.building.band import Band, divisor_of
+from proxsep.plan.building.band import Band
+from proxsep.plan.building.elimination import with_remainder
+from proxsep.plan.building.level import gain_on
 from proxsep.plan.building.scope import Scope
+from proxsep.plan.graph.confinement import Confinement
 from proxsep.plan.rehearsal import try_out
 from proxsep.plan.rounds import solve_rounds, step_rule
-from proxsep.running.outputs import array_outputs, gain_on
+from proxsep.running.outputs import array_outputs
 from proxsep.running.separation import Options, Separation
-from proxsep.spec.confinement import at_full_rate
 from proxsep.spec.places import dotted
 from proxsep.spec.spec import Spec, SpecLike, blueprint, load_spec
 
@@ -99,13 +101,12 @@ class Unrolled:
         if SOLVE not in self._flow.moving and self._blueprint.starts:
             solve_rounds(scope, callback=None, record=0, chunked=False)
             variables = {name: scope.variable(name) for name in self._blueprint.starts}
-        is_whole = divisor_of(self._blueprint, self.rate) == 1
-        wanted = self._flow.calls if is_whole else at_full_rate(self._blueprint)
+        wanted = {getattr(x, "call", x) for x in scope.graph.derived(Confinement).at_full_rate}
         estimates = {
             dotted(call.path): jax.tree.map(np.asarray, scope.estimate(call))
             for call in self._flow.calls
             if call.component.kind == "estimator"
-            and call in wanted
+            and getattr(node := scope.graph[call], "call", node) in wanted
             and call not in self._flow.moving
         }
         return Prepared(scope.setting.gain, scope.signals, scope.setting.data, estimates, variables)
@@ -132,12 +133,15 @@ class Unrolled:
                 band = Band(scope)
                 schedule = self._schedule(band.scope.probe, positions, prepared)
                 solved, usage = scan.solve_rounds(band.scope, schedule)
-                scope = scope.after(band.raised({n: solved.variable(n) for n in draft.starts}))
-            outputs = {n: scope.value(x) / gain_on(scope, x) for n, x in draft.outputs.items()}
+                scope = scope.after(band.invert({n: solved.variable(n) for n in draft.starts}))
+            outputs = {
+                n: scope.value(x) / gain_on(scope.graph[x], prepared.gain)
+                for n, x in draft.outputs.items()
+            }
         except jax.errors.JAXTypeError as error:
             where = ", ".join(getattr(error, "__notes__", ()))
             raise UsageError(_UNTRACEABLE.format(where)) from error
-        audio = draft.with_remainder(outputs, scope.input / prepared.gain)
+        audio = with_remainder(scope.graph, outputs, scope.input / prepared.gain)
         return audio | array_outputs(scope), usage
 
     def _schedule(self, probe: Scope, positions: Positions, prepared: Prepared) -> Tensor | None:

@@ -12,10 +12,16 @@ from pydantic import Field
 from proxsep.base.namespace import pad
 from proxsep.errors import UsageError
 from proxsep.operators.base import Shape, fourier, in_precision_of, precision_of
-from proxsep.operators.transform import Inverse, Transform, check_real_signal, inverse_for
+from proxsep.operators.transform import (
+    Inverse,
+    Transform,
+    analysis,
+    check_real_signal,
+    inverse_for,
+    synthesis,
+)
 from proxsep.registry import register
 from proxsep.registry.arguments import Hertz
-from proxsep.registry.component import Details
 
 _C1 = 32.7032  # hertz
 _RINGING = 1.5  # how long a band rings to either side, times the distance to its neighbour in hertz
@@ -100,8 +106,7 @@ def _centres(rate: float, per_octave: int, lowest: float, highest: float) -> np.
     return np.concatenate([below, notes, np.linspace(notes[-1], nyquist, steps + 1)[1:]])
 
 
-@register("operator", formula=r"\mathrm{CQT}(#)")
-@Details(is_transform=True, sized_by_arguments=True)
+@register("operator", formula=r"\mathrm{CQT}(#)", facts=analysis(traceable=False))
 def cqt(
     shape: Shape,
     dtype: DTypeLike,
@@ -127,8 +132,7 @@ def cqt(
     return CQT(shape, _centres(rate, bins_per_octave, lowest, highest), rate, dtype)
 
 
-@register("operator", formula=r"\mathrm{CQT}^{*}(#)")
-@Details(inverts=cqt, sized_by_arguments=True)
+@register("operator", formula=r"\mathrm{CQT}^{*}(#)", facts=synthesis(cqt, traceable=False))
 def icqt(
     shape: Shape,
     dtype: DTypeLike,

@@ -7,6 +7,7 @@ from proxsep.base.namespace import along, pad
 from proxsep.errors import UsageError
 from proxsep.operators.base import Operator, Shape
 from proxsep.registry import register
+from proxsep.registry.facts import Facts, is_framed
 
 
 class Difference(Operator):
@@ -72,13 +73,22 @@ class FrequencyDifference(Difference):
         super().__init__(shape, -1, dtype)
 
 
-@register("operator", formula=r"D_t\,#")
+@register(
+    "operator",
+    formula=r"D_t\,#",
+    facts=Facts(
+        axes="same",
+        reach=lambda given: (0, not is_framed(given)),
+        context=lambda given: (0, is_framed(given)),
+        any_rate=is_framed,
+    ),
+)
 def time_difference(shape: Shape, dtype: DTypeLike) -> Difference:
     """Each frame's change to the next. On a signal, each sample's change to the next."""
     return TimeDifference(shape, dtype=dtype) if len(shape) > 2 else Difference(shape, -1, dtype)
 
 
-@register("operator", formula=r"D_f\,#")
+@register("operator", formula=r"D_f\,#", facts=Facts(axes="same", reach=0, any_rate=True))
 def frequency_difference(shape: Shape, dtype: DTypeLike) -> Difference:
     """Each bin's change to the next."""
     if len(shape) < 3:

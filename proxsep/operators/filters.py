@@ -1,6 +1,7 @@
 """Convolution along time, and a low-pass filter."""
 
 import math
+from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -12,7 +13,7 @@ from proxsep.errors import UsageError
 from proxsep.operators.base import Operator, Shape, fourier, in_precision_of, time_axis
 from proxsep.registry import register
 from proxsep.registry.arguments import Array, Hertz
-from proxsep.registry.component import Details
+from proxsep.registry.facts import Facts, is_framed
 
 _STOP_BAND = 80  # dB down
 _TRANSITION = 0.1  # of the cutoff
@@ -29,7 +30,7 @@ class Convolution(Operator):
     def __init__(self, shape: Shape, taps: np.ndarray, dtype: DTypeLike, delay: int = 0) -> None:
         axis = time_axis(shape)
         length = shape[axis]
-        self.reach, self.mixes = max(delay, taps.shape[-1] - 1 - delay), taps.ndim == 3
+        self.mixes = taps.ndim == 3
         first = max(0, delay - length + 1)  # the taps beyond these meet no input
         taps, delay = taps[..., first : delay + length], delay - first
         self.taps, self.delay = taps, delay
@@ -66,8 +67,17 @@ class Convolution(Operator):
         return whole[along(self.axis, 0, self.dims[self.axis])]
 
 
-@register("operator", formula=r"h * #")
-@Details(symbols={"with": "h"})
+@register(
+    "operator",
+    formula=r"h * #",
+    facts=Facts(
+        axes="same",
+        degree=1,
+        reach=lambda given: ((1, *given["with"].shape)[-1] - 1, 0),
+        any_rate=is_framed,
+        symbols={"with": "h"},
+    ),
+)
 def convolve(shape: Shape, dtype: DTypeLike, *, with_: Array) -> Convolution:
     """Causal convolution along time, cut to the length of its input.
 
@@ -88,8 +98,15 @@ def convolve(shape: Shape, dtype: DTypeLike, *, with_: Array) -> Convolution:
     return Convolution(shape, taps, dtype)
 
 
-@register("operator", formula=r"\mathrm{LP}(#)")
-@Details(sized_by_arguments=True)
+def _half_length(given: Any) -> int:
+    return len(low_pass_taps(given["cutoff"] / given["rate"])) // 2
+
+
+@register(
+    "operator",
+    formula=r"\mathrm{LP}(#)",
+    facts=Facts(axes="same", reach=_half_length, any_rate=True, traceable=False),
+)
 def low_pass(shape: Shape, dtype: DTypeLike, rate: float, *, cutoff: Hertz) -> Convolution:
     """What a signal has below a frequency, with no delay.
 

@@ -14,7 +14,7 @@ from proxsep.operators.base import Operator, Shape, axis_of, in_precision_of
 from proxsep.operators.stft import STFT
 from proxsep.registry import register
 from proxsep.registry.arguments import Array, Hertz
-from proxsep.registry.component import Details
+from proxsep.registry.facts import Facts
 
 _SPARSE = 0.1  # the share of entries below which only those that are not zero are stored
 
@@ -74,8 +74,27 @@ class MatrixForEachBin(Operator):
         return (in_precision_of(y, self.gains).conj() * y[:, None]).sum(0)
 
 
-@register("operator", formula=r"M\,#", local=lambda arguments: arguments["along"] != "time")
-@Details(symbols={"by": "M"}, mixes_channels=True)
+def _axes(given: Any) -> str:
+    axes = list(given["#"].axes)
+    if given["along"] != "channels" and axes:
+        axes[-2 if given["along"] == "time" and len(axes) > 2 else -1] = "rows"
+    return " ".join(axes)
+
+
+@register(
+    "operator",
+    formula=r"M\,#",
+    local=lambda arguments: arguments["along"] != "time",
+    facts=Facts(
+        axes=_axes,
+        complex=lambda given: given["#"].is_complex or given["by"].is_complex,
+        degree=1,
+        reach=0,
+        any_rate=lambda given: given["along"] == "channels" and len(given["by"].axes) < 3,
+        mixes_channels=True,
+        symbols={"by": "M"},
+    ),
+)
 def matrix(
     shape: Shape,
     dtype: DTypeLike,
@@ -116,8 +135,16 @@ def matrix(
     return Matrix(shape, used, axis, dtype)
 
 
-@register("operator", formula=r"\mathrm{mel}(#)")
-@Details(has_bands=True)
+@register(
+    "operator",
+    formula=r"\mathrm{mel}(#)",
+    facts=Facts(
+        axes="channels frames bands",
+        complex=lambda given: given["#"].is_complex,
+        reach=0,
+        any_rate=lambda given: given["highest"] is not None,
+    ),
+)
 def mel(
     stft: STFT,
     shape: Shape,
@@ -149,8 +176,11 @@ def mel(
     return operator
 
 
-@register("operator", formula=r"\mathrm{MS}(#)")
-@Details(mixes_channels=True)
+@register(
+    "operator",
+    formula=r"\mathrm{MS}(#)",
+    facts=Facts(axes="same", reach=0, any_rate=True, mixes_channels=True),
+)
 def mid_side(shape: Shape, dtype: DTypeLike) -> Matrix:
     """(left + right)/√2 and (left − right)/√2, as two channels. Mono is all mid, with no side."""
     if shape[0] > 2:

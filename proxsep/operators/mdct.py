@@ -13,9 +13,15 @@ from proxsep.base import units
 from proxsep.base.namespace import Tensor, along, is_traced, namespace, pad
 from proxsep.errors import UsageError
 from proxsep.operators.base import Shape, fourier, in_precision_of, precision_of
-from proxsep.operators.transform import Inverse, Transform, check_real_signal, inverse_for
+from proxsep.operators.transform import (
+    Inverse,
+    Transform,
+    analysis,
+    check_real_signal,
+    inverse_for,
+    synthesis,
+)
 from proxsep.registry import register
-from proxsep.registry.component import Details
 
 _LONGEST = 2**18
 
@@ -75,8 +81,7 @@ def _dct4(x: Tensor) -> Tensor:
     return (spectrum * in_precision_of(x, turn)).real
 
 
-@register("operator", formula=r"\mathrm{MDCT}(#)")
-@Details(is_transform=True)
+@register("operator", formula=r"\mathrm{MDCT}(#)", facts=analysis(complex=False))
 def mdct(shape: Shape, dtype: DTypeLike, rate: float, *, length: Length = "46 ms") -> MDCT:
     """The MDCT with a sine window: real coefficients, as many as samples, with the same energy.
 
@@ -90,8 +95,7 @@ def mdct(shape: Shape, dtype: DTypeLike, rate: float, *, length: Length = "46 ms
     return MDCT(shape, length // 2, rate, dtype)
 
 
-@register("operator", formula=r"\mathrm{MDCT}^{*}(#)")
-@Details(inverts=mdct)
+@register("operator", formula=r"\mathrm{MDCT}^{*}(#)", facts=synthesis(mdct))
 def imdct(
     shape: Shape, dtype: DTypeLike, rate: float, _duration: Fraction, *, length: Length = "46 ms"
 ) -> Inverse:

@@ -1,5 +1,6 @@
 """STFTs whose phase is turned so that a tone is flat along time, or a click along frequency."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Literal
 
@@ -13,9 +14,9 @@ from proxsep.kernels.compiling import can_compile, falling_back
 from proxsep.kernels.turning import turn
 from proxsep.operators.base import Operator, Shape, check_fits, in_precision_of
 from proxsep.operators.stft import STFT, check_signal
+from proxsep.operators.transform import analysis
 from proxsep.registry import register
 from proxsep.registry.arguments import Frames, Signal
-from proxsep.registry.component import Details
 
 
 def instantaneous_frequency(stft: STFT, signal: np.ndarray) -> np.ndarray:
@@ -232,8 +233,11 @@ def _advance(stft: STFT, slope: np.ndarray, step: float, axis: int, rule: str) -
     )
 
 
-@register("operator", formula=r"\mathcal{F}_{\mathrm{iPC}}(#)")
-@Details(is_transform=True)
+@register(
+    "operator",
+    formula=r"\mathcal{F}_{\mathrm{iPC}}(#)",
+    facts=replace(analysis(), context=lambda given: (given["frames"] + 1) // 2),
+)
 def ipc_stft(
     stft: STFT,
     shape: Shape,
@@ -258,8 +262,7 @@ def ipc_stft(
     return IPCSTFT(stft, instantaneous_frequency(stft, frequency_from), advance=advance)
 
 
-@register("operator", formula=r"\mathcal{F}_{\mathrm{GDC}}(#)")
-@Details(is_transform=True)
+@register("operator", formula=r"\mathcal{F}_{\mathrm{GDC}}(#)", facts=analysis())
 def gdc_stft(
     stft: STFT,
     shape: Shape,

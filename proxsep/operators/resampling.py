@@ -3,6 +3,7 @@
 import functools
 import math
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -15,7 +16,7 @@ from proxsep.operators.filters import low_pass_taps
 from proxsep.operators.transform import check_real_signal
 from proxsep.registry import register
 from proxsep.registry.arguments import Hertz, Positive
-from proxsep.registry.component import Details
+from proxsep.registry.facts import Facts
 
 PASSBAND = 0.45  # of the lower rate
 _CUTOFF = 0.5 / 1.05  # of that too, so that the stop band begins at half of it
@@ -84,8 +85,22 @@ def _matrices(up: int, down: int, gain: int) -> np.ndarray:
     return gain * np.pad(taps, 1)[np.clip(lags + delay + 1, 0, len(taps) + 1)]
 
 
-@register("operator", formula=r"\mathrm{resample}(#)")
-@Details(changes_rate=True, sized_by_arguments=True)
+def _new_rate(given: Any) -> int:
+    if given["to"] is not None and given["by"] is not None:
+        raise UsageError("give 'to' or 'by', not both.")
+    wanted = given["_input_rate"] if given["to"] is None else given["to"]
+    wanted = given["rate"] * given["by"] if given["by"] else wanted
+    new: int = round(wanted)
+    if not 1 <= new <= _HIGHEST_RATE or abs(new - wanted) > 1e-3:
+        raise UsageError(f"a rate is a whole number from 1 to {_HIGHEST_RATE} Hz, not {wanted:g}.")
+    return new
+
+
+@register(
+    "operator",
+    formula=r"\mathrm{resample}(#)",
+    facts=Facts(axes="channels samples", any_rate=False, rate=_new_rate, traceable=False),
+)
 def resample(
     shape: Shape,
     dtype: DTypeLike,
@@ -101,12 +116,7 @@ def resample(
     Up to 45 % of the lower rate, the gain is within 0.01 % of 1. From 50 % on, it is 80 dB down.
     """
     check_real_signal(shape, dtype)
-    if to is not None and by is not None:
-        raise UsageError("give 'to' or 'by', not both.")
-    wanted = rate * by if by else _input_rate if to is None else to
-    new = round(wanted)
-    if not 1 <= new <= _HIGHEST_RATE or abs(new - wanted) > 1e-3:
-        raise UsageError(f"a rate is a whole number from 1 to {_HIGHEST_RATE} Hz, not {wanted:g}.")
+    new = _new_rate({"to": to, "by": by, "rate": rate, "_input_rate": _input_rate})
     ratio = new / Fraction(rate)
     if max(ratio.numerator, ratio.denominator) > _MOST_PHASES:
         raise UsageError(

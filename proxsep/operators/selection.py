@@ -7,7 +7,7 @@ from proxsep.base.namespace import pad
 from proxsep.operators.base import Operator, Shape, check_fits
 from proxsep.registry import register
 from proxsep.registry.arguments import Array
-from proxsep.registry.component import Details
+from proxsep.registry.facts import Facts, is_framed
 
 
 class Selection(Operator):
@@ -28,8 +28,18 @@ class Selection(Operator):
         return pad(y.ravel(), -1, 1, 0)[self.places]
 
 
-@register("operator", formula=r"S\,#")
-@Details(sized_by_arguments=True)
+@register(
+    "operator",
+    formula=r"S\,#",
+    facts=Facts(
+        axes="1 entries",
+        complex=lambda given: given["#"].is_complex,
+        degree=0,
+        reach=0,
+        any_rate=is_framed,
+        traceable=False,
+    ),
+)
 def select(shape: Shape, dtype: DTypeLike, *, where: Array) -> Selection:
     """The samples, or other entries, at which `where` is not zero, in one row.
 

@@ -24,9 +24,8 @@ from proxsep.operators.base import (
     precision_of,
     with_adjoint,
 )
-from proxsep.operators.transform import Inverse, Transform
+from proxsep.operators.transform import Inverse, Transform, analysis, synthesis
 from proxsep.registry import register
-from proxsep.registry.component import Details
 
 Window = str | Sequence[str | float] | np.ndarray
 
@@ -252,8 +251,7 @@ def check_signal(stft: STFT, shape: Shape, dtype: DTypeLike) -> None:
         )
 
 
-@register("operator", "stft", formula=r"\mathcal{F}(#)")
-@Details(is_transform=True)
+@register("operator", "stft", formula=r"\mathcal{F}(#)", facts=analysis())
 def _stft(stft: STFT, shape: Shape, dtype: DTypeLike) -> STFT:
     """The short-time Fourier transform, scaled so that it keeps a signal's energy.
 
@@ -264,8 +262,7 @@ def _stft(stft: STFT, shape: Shape, dtype: DTypeLike) -> STFT:
     return stft
 
 
-@register("operator", formula=r"\mathcal{F}^{*}(#)")
-@Details(inverts=_stft)
+@register("operator", formula=r"\mathcal{F}^{*}(#)", facts=synthesis(_stft))
 def istft(stft: STFT, shape: Shape) -> Inverse:
     """The signal that a spectrogram adds up to: the adjoint of `stft`, and its inverse.
 

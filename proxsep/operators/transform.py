@@ -1,10 +1,14 @@
 """What the STFT, the MDCT and the constant-Q transform share."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from numpy.typing import DTypeLike
 
 from proxsep.errors import UsageError
 from proxsep.operators.base import Operator, Shape
+from proxsep.registry.facts import Facts
 
 
 class Transform(Operator):
@@ -46,6 +50,17 @@ class Inverse(Operator):
 
     def apply_adjoint(self, y: np.ndarray) -> np.ndarray:
         return self.transform.apply(y)
+
+
+def analysis(*, complex: bool = True, traceable: bool = True) -> Facts:
+    """The facts of an operator that is a `Transform`, or has the frames of one."""
+    known: dict[str, Any] = {"complex": complex, "traceable": traceable, "transform": True}
+    return Facts(axes="channels frames bins", degree=0, reach=0, any_rate=True, **known)
+
+
+def synthesis(inverts: Callable[..., Transform], *, traceable: bool = True) -> Facts:
+    known: dict[str, Any] = {"inverts": inverts, "traceable": traceable}
+    return Facts(axes="channels samples", degree=0, reach=0, any_rate=True, **known)
 
 
 def check_real_signal(shape: Shape, dtype: DTypeLike) -> None:

@@ -1,7 +1,7 @@
 """Convolution as a function of the filter, for a fixed signal."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import scipy.fft
@@ -14,7 +14,7 @@ from proxsep.errors import UsageError
 from proxsep.operators.base import Operator, Shape, fourier, in_precision_of, precision_of
 from proxsep.registry import register
 from proxsep.registry.arguments import Array
-from proxsep.registry.component import Details
+from proxsep.registry.facts import Facts
 
 _SHORTEST = 256  # block
 
@@ -102,8 +102,24 @@ class AsFilter(Operator):
         return fourier("ifft" if self.is_complex else "irfft", spectra, self.size)
 
 
-@register("operator", formula=r"s * #")
-@Details(symbols={"of": "s"}, mixes_channels=True)
+def _reach(given: Any) -> tuple[int, int]:
+    taps = given["#"].shape[-2 if len(given["of"].axes) > 2 else -1]
+    return max(0, given["delay"] + taps - 1), max(0, -given["delay"])
+
+
+@register(
+    "operator",
+    formula=r"s * #",
+    facts=Facts(
+        axes=lambda given: " ".join(given["of"].axes),
+        complex=lambda given: given["#"].is_complex or given["of"].is_complex,
+        degree=1,
+        reach=_reach,
+        any_rate=lambda given: "frames" in given["of"].axes,
+        mixes_channels=True,
+        symbols={"of": "s"},
+    ),
+)
 def as_filter(
     shape: Shape,
     dtype: DTypeLike,

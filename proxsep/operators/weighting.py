@@ -7,7 +7,7 @@ from proxsep.base.namespace import namespace, number
 from proxsep.operators.base import Operator, Shape, as_shape, check_fits, in_precision_of
 from proxsep.registry import register
 from proxsep.registry.arguments import Weights
-from proxsep.registry.component import Details
+from proxsep.registry.facts import Facts
 
 
 class Weighting(Operator):
@@ -47,8 +47,17 @@ class Weighting(Operator):
         return in_precision_of(y, self.weights).conj() * y
 
 
-@register("operator", formula=r"W \odot #")
-@Details(symbols={"by": "W"})
+@register(
+    "operator",
+    formula=r"W \odot #",
+    facts=Facts(
+        axes="same",
+        degree=1,
+        reach=0,
+        any_rate=lambda given: "samples" not in given["by"].axes,
+        symbols={"by": "W"},
+    ),
+)
 def weighting(shape: Shape, dtype: DTypeLike, *, by: Weights) -> Weighting:
     """Multiply each entry by its weight."""
     return Weighting(shape, by, dtype=dtype)

@@ -6,55 +6,31 @@ import numpy as np
 
 from proxsep.plan.building.assemble import assemble
 from proxsep.plan.building.band import Band
-from proxsep.plan.building.scope import Scope, Setting
-from proxsep.plan.building.side_data import stand_in
+from proxsep.plan.building.elimination import with_remainder
+from proxsep.plan.building.measuring import on_noise
+from proxsep.plan.building.scope import Scope
 from proxsep.plan.fast.rewrites import Plan
 from proxsep.plan.fast.scope import RewritingScope
+from proxsep.plan.graph.graph import Graph
 from proxsep.plan.rounds import step_rule
 from proxsep.spec.blueprint import Blueprint
 
 
-def noise_scope(
-    draft: Blueprint,
-    rate: float,
-    shape: tuple[int, int],
-    rewrites: frozenset[str],
-    data: Mapping[str, np.ndarray] | None = None,
-) -> RewritingScope:
-    """Noise as the audio, and as any side data that is not given."""
-    draft.hops(rate)
-    noise = np.random.default_rng(0).standard_normal(shape)
-    setting = Setting(rate, 2**62, 1.0, np.dtype(np.float32 if rewrites else np.float64), rewrites)
-    scope = RewritingScope(draft, dict.fromkeys(["input", *draft.spec.inputs], noise), setting, 0)
-    for name, entry in draft.data.items():
-        stretch: tuple[int, ...] | None = (1, shape[1]) if entry.along else None
-        if name in draft.frames:
-            stretch = (1, *scope.stft(draft.frames[name]).dimsd[1:])
-        if name in (data or {}) or not entry.optional:
-            scope.data[name] = stand_in((data or {}).get(name), stretch)
-    return scope
-
-
 def rehearse(
-    draft: Blueprint,
-    rate: float,
-    shape: tuple[int, int],
-    rewrites: frozenset[str],
-    data: Mapping[str, np.ndarray] | None = None,
+    graph: Graph, shape: tuple[int, int], rewrites: frozenset[str]
 ) -> tuple[RewritingScope, Plan | None]:
     """Build everything without iterating."""
-    scope = noise_scope(draft, rate, shape, rewrites, data)
+    scope = on_noise(RewritingScope, graph, shape, rewrites)
     return scope, try_out(scope)
 
 
 def try_out(scope: Scope) -> Plan | None:
-    band = Band(scope)
-    plan = Plan(assemble(band.scope), scope.setting.rewrites) if scope.blueprint.starts else None
+    inner = Band(scope).scope
+    plan = Plan(assemble(inner), scope.setting.rewrites) if scope.blueprint.starts else None
     if plan:
-        step_rule(band.scope, plan.assembly.problem)
-    band.note_reach()
+        step_rule(inner, plan.assembly.problem)
     outputs = {name: scope.value(value) for name, value in scope.blueprint.outputs.items()}
-    scope.blueprint.with_remainder(outputs, scope.input)
+    with_remainder(scope.graph, outputs, scope.input)
     return plan
 
 

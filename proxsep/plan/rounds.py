@@ -1,6 +1,5 @@
 """Solve a spec's problem, round by round."""
 
-import warnings
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
@@ -9,16 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from proxsep.errors import ProxsepWarning
 from proxsep.operators.phase import PhaseCorrectedSTFT
 from proxsep.plan.building.assemble import assemble
-from proxsep.plan.building.band import Band, idle_band
-from proxsep.plan.building.caveats import unmet_constraints, unsettled, warn_of_priors
+from proxsep.plan.building.band import Band
+from proxsep.plan.building.caveats import unmet_constraints, unsettled, warn_of_problem
 from proxsep.plan.building.chains import Chain
+from proxsep.plan.building.elimination import meet_sums
 from proxsep.plan.building.scope import Scope
-from proxsep.plan.building.timeline import Timeline
 from proxsep.plan.fast.rewrites import Plan
-from proxsep.priors import SumTo
 from proxsep.solver import Iterate, Problem, Solution
 from proxsep.solver.balance import Progress
 from proxsep.solver.certificate import certify
@@ -29,7 +26,6 @@ from proxsep.solver.proof import Certificate
 from proxsep.solver.solution import History
 from proxsep.solver.steps import StepError, StepRule, Steps
 from proxsep.solver.stopping import Callback, Goal
-from proxsep.spec.dependencies import nodes
 
 STEP_KEYS = ("primal_step", "step_decay", "dual_step", "relaxation")
 
@@ -44,7 +40,6 @@ class Carry:
     duals: Duals = field(default_factory=dict)
     shapes: dict[str, tuple[int, ...]] = field(default_factory=dict)  # of the duals
     progress: Progress | None = None  # of the automatic steps
-    timeline: Timeline | None = None  # which knows the frames of those shapes
 
 
 @dataclass
@@ -84,13 +79,11 @@ def solve_rounds(
     _check_outputs(scope)
     if not scope.blueprint.terms:
         return None
-    for message in idle_band(scope.blueprint, scope.setting.rate):
-        warnings.warn(message, ProxsepWarning, stacklevel=1)
     band = Band(scope)
     scope.tidy()
 
     def watch(now: Iterate) -> bool | None:
-        return callback and callback(replace(now, _read=lambda: band.raised(now.variables)))
+        return callback and callback(replace(now, _read=lambda: band.invert(now.variables)))
 
     last = solve_in_band(band.scope, callback and watch, record, chunked=chunked)
     band.close()
@@ -120,7 +113,7 @@ def solve_in_band(
             if carry:
                 solution = _resumed(carry, problem)
             else:
-                warn_of_priors(scope.blueprint, plan.assembly, chunked=chunked)
+                warn_of_problem(scope.graph, plan.assembly, chunked=chunked)
         warm_start = solution and _carried(plan, solution, back=False)
         rule = step_rule(scope, problem, len(lengths))
         is_last = len(lengths) + 1 == rounds
@@ -135,14 +128,12 @@ def solve_in_band(
     if carry:
         left, shapes = _carried(plan, solution, back=True), plan.assembly.chains
         sizes = {name: chain.shape for name, chain in shapes.items()}
-        carry = Carry(
-            rounds, iterations, left.variables, left.duals, sizes, left._balance, scope.timeline
-        )
+        carry = Carry(rounds, iterations, left.variables, left.duals, sizes, left._balance)
     elif stopped != "callback":
         x, y, steps = solution.variables, solution.duals.items(), solution.steps
         written = lambda: {name: plan.as_written(name, dual) for name, dual in y}  # noqa: E731
         caveats += unmet_constraints(scope.blueprint, problem, x, written, steps)
-        caveats += unsettled(scope.blueprint, x, solution._balance)
+        caveats += unsettled(scope.graph, x, solution._balance)
     found = Convergence(tuple(lengths), stopped, solution.steps, solution.history, solution._proof)
     return LastRound(found, caveats, start, solution.variables, solution.duals, carry)
 
@@ -176,17 +167,8 @@ def step_rule(scope: Scope, problem: Problem, rounds_done: int = 0) -> StepRule:
 def _check_outputs(scope: Scope) -> None:
     """Meet a wrong shape before the solve, for the outputs where that takes no extra work."""
     for value in scope.blueprint.outputs.values():
-        if not any(map(scope.blueprint.graph.refreshed, nodes(value))):
+        if not scope.graph[value].variables:
             scope.value(value)
-
-
-def meet_sums(problem: Problem) -> None:
-    """Start from variables that add up, as eliminating one of them assumes."""
-    for term in problem.terms.values():
-        if isinstance(term.prior, SumTo):
-            flat = {name: problem.start[name].ravel() for name in term.of}
-            for name, part in term.prox_of_whole(flat, 1.0).items():
-                problem.start[name] = part.reshape(problem.start[name].shape)
 
 
 def turn_duals(chains: Mapping[str, Chain], duals: Duals, *, back: bool) -> dict[str, Any]:

@@ -9,13 +9,17 @@ from proxsep.priors.base import Prior
 from proxsep.priors.conjugates import Conjugate
 from proxsep.registry import register
 from proxsep.registry.arguments import Weights, check_weights
-from proxsep.registry.component import Details
+from proxsep.registry.facts import Facts
 
 _HIGHEST = 1 - 1e-13  # of a dual, since the conjugate is infinite at 1
 
 
-@register("prior", "kl", formula=r"\mathrm{KL}(v \,\|\, #)")
-@Details(symbols={"to": "v"})
+@register(
+    "prior",
+    "kl",
+    formula=r"\mathrm{KL}(v \,\|\, #)",
+    facts=Facts(against=("to",), symbols={"to": "v"}),
+)
 class KullbackLeibler(Prior):
     """Σ x − v + v·log(v/x), for x ≥ 0 and v = `to`: the usual fit to a magnitude spectrogram.
 

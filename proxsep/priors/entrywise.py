@@ -12,9 +12,10 @@ from proxsep.priors.library import by_moduli
 from proxsep.priors.shrinkage import Shrinkage
 from proxsep.registry import register
 from proxsep.registry.arguments import Positive, Weights
+from proxsep.registry.facts import Facts
 
 
-@register("prior", "l1", formula=r"\|#\|_1")
+@register("prior", "l1", formula=r"\|#\|_1", facts=Facts())
 class L1(Shrinkage):
     """Σ w·|x|: few entries are not zero.
 
@@ -53,7 +54,12 @@ class L1(Shrinkage):
         return of_norms(self.weights, self._sizes)
 
 
-@register("prior", "half_squared_l2", formula=r"\frac{1}{2}\|#\|^2")
+@register(
+    "prior",
+    "half_squared_l2",
+    formula=r"\frac{1}{2}\|#\|^2",
+    facts=Facts(any_rate=lambda given: not given["weights"].axes),
+)
 class HalfSquaredL2(Shrinkage):
     """½ Σ w·|x|²: no entry is large.
 
@@ -95,7 +101,7 @@ class HalfSquaredL2(Shrinkage):
         return of_quadratic(self.shape, self.weights)
 
 
-@register("prior", formula=r"\mathrm{huber}(#)")
+@register("prior", formula=r"\mathrm{huber}(#)", facts=Facts())
 class Huber(Shrinkage):
     """Σ w·h(|x|), where h is quadratic up to `alpha`, x²/2α, and then linear, |x| − α/2.
 

@@ -16,9 +16,10 @@ from proxsep.priors.library import by_moduli
 from proxsep.priors.shrinkage import Shrinkage
 from proxsep.registry import register
 from proxsep.registry.arguments import Bins, Frames, Weights
+from proxsep.registry.facts import Facts
 
 
-@register("prior", "l21", formula=r"\|#\|_{2,1}")
+@register("prior", "l21", formula=r"\|#\|_{2,1}", facts=Facts())
 class L21(Shrinkage):
     """Σ w·‖group‖: few groups of a spectrogram are not zero.
 
@@ -97,7 +98,7 @@ class L21(Shrinkage):
         return of_norms(self.weights, self.norms, lambda each: self.groups.spread(each).ravel())
 
 
-@register("prior", formula=r"\|#\|_{\mathrm{sg}}")
+@register("prior", formula=r"\|#\|_{\mathrm{sg}}", facts=Facts())
 class SparseGroup(Prior):
     """mix·ℓ1 + (1 − mix)·ℓ2,1: few groups are not zero, and few entries within them.
 

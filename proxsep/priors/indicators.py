@@ -23,6 +23,7 @@ from proxsep.priors.entrywise import L1
 from proxsep.priors.library import LibraryBacked
 from proxsep.registry import register
 from proxsep.registry.arguments import Array, LowerBound, Weights, check_weights
+from proxsep.registry.facts import Facts
 
 Bounds = tuple[np.ndarray | float, np.ndarray | float]
 """What `_bounds` gives, for a set that on real numbers is a box. The fast plan compiles those."""
@@ -43,7 +44,7 @@ class Indicator(Prior):
         return 0.0 if np.abs(self.prox(x, 1.0) - x).max() <= rounding else math.inf
 
 
-@register("prior", formula=r"\iota_{\mathrm{box}}(#)")
+@register("prior", formula=r"\iota_{\mathrm{box}}(#)", facts=Facts())
 class Box(Indicator, LibraryBacked):
     """lower ≤ x ≤ upper, entry by entry.
 
@@ -93,7 +94,7 @@ class Box(Indicator, LibraryBacked):
         return self.lower, self.upper
 
 
-@register("prior", formula=r"\iota_{\geq 0}(#)")
+@register("prior", formula=r"\iota_{\geq 0}(#)", facts=Facts())
 class NonNegative(Box):
     """x ≥ 0, entry by entry.
 
@@ -116,7 +117,9 @@ class NonNegative(Box):
     _library_prox, _conjugate = Box._library_prox, Box._conjugate
 
 
-@register("prior", "linf_ball", formula=r"\iota_{\mathrm{max}}(#)")
+@register(
+    "prior", "linf_ball", formula=r"\iota_{\mathrm{max}}(#)", facts=Facts(against=("radius",))
+)
 class LinfBall(Indicator):
     """|x| ≤ radius, entry by entry. Each entry may have a radius of its own.
 
@@ -153,7 +156,7 @@ class LinfBall(Indicator):
         return -self.radius, self.radius
 
 
-@register("prior", "l1_ball", formula=r"\iota_{\mathrm{sum}}(#)")
+@register("prior", "l1_ball", formula=r"\iota_{\mathrm{sum}}(#)", facts=Facts(against=("radius",)))
 class L1Ball(Indicator):
     """Σ |x| ≤ radius, over all entries together.
 
@@ -192,7 +195,12 @@ class L1Ball(Indicator):
         return Conjugate(lambda y: self.radius * float(np.abs(y).max()))
 
 
-@register("prior", "l2_ball", formula=r"\iota_{\mathrm{ball}}(#)")
+@register(
+    "prior",
+    "l2_ball",
+    formula=r"\iota_{\mathrm{ball}}(#)",
+    facts=Facts(against=("center", "radius")),
+)
 class L2Ball(Indicator):
     """‖x − center‖ ≤ radius, over all entries together.
 
@@ -234,7 +242,7 @@ class L2Ball(Indicator):
         return Conjugate(support)
 
 
-@register("prior", formula=r"\iota_{\mathrm{agree}}(#)")
+@register("prior", formula=r"\iota_{\mathrm{agree}}(#)", facts=Facts(against=("to",)))
 class Agreement(Indicator):
     """x equals `to` wherever `where` is not zero, and is free elsewhere.
 

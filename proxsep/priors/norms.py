@@ -21,9 +21,10 @@ from proxsep.priors.library import LibraryBacked
 from proxsep.priors.singular import shrink_singular_values
 from proxsep.registry import register
 from proxsep.registry.arguments import Weights, check_weights
+from proxsep.registry.facts import Facts
 
 
-@register("prior", "l2", formula=r"\|#\|_2")
+@register("prior", "l2", formula=r"\|#\|_2", facts=Facts(any_rate=True))
 class L2(LibraryBacked):
     """‖x‖, not squared. Weights per entry have no closed form here: use `weighting` for them.
 
@@ -52,7 +53,7 @@ class L2(LibraryBacked):
         return of_euclidean(1.0)
 
 
-@register("prior", "linf", formula=r"\|#\|_{\infty}")
+@register("prior", "linf", formula=r"\|#\|_{\infty}", facts=Facts())
 class Linf(Prior):
     """max |x|, the largest modulus of all entries.
 
@@ -73,7 +74,7 @@ class Linf(Prior):
         return Conjugate(nearest=lambda y: y - self.prox(y, 1.0), gauge=lambda y: np.abs(y).sum())
 
 
-@register("prior", formula=r"\|#\|_{*}")
+@register("prior", formula=r"\|#\|_{*}", facts=Facts())
 class Nuclear(LibraryBacked):
     """Σ w·(singular values) of each channel's spectrogram: few spectra explain all its frames.
 

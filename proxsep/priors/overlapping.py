@@ -14,6 +14,7 @@ from proxsep.priors.base import Prior
 from proxsep.priors.grouped import L21
 from proxsep.registry import register
 from proxsep.registry.arguments import Bins, Frames, Weights
+from proxsep.registry.facts import Facts
 
 _LARGEST = 64  # entries in a neighbourhood; the dual variable is that many spectrograms
 
@@ -51,7 +52,7 @@ class Neighbourhoods(Operator):
         return self.scale * padded[:, t : t + self.dims[1], k : k + self.dims[2]]
 
 
-@register("prior", formula=r"\|#\|_{\mathrm{social}}")
+@register("prior", formula=r"\|#\|_{\mathrm{social}}", facts=Facts())
 def overlapping_groups(
     shape: Shape, dtype: DTypeLike, *, frames: Frames = 1, bins: Bins = 1, weights: Weights = 1.0
 ) -> Expanded:

@@ -17,6 +17,7 @@ from typing import Any
 from proxsep.errors import ProxsepWarning, UsageError, suggest
 from proxsep.registry.component import PROVIDED as PROVIDED
 from proxsep.registry.component import Build, Component, Kind, Local, Pool, read_signature
+from proxsep.registry.facts import UNDECLARED, Facts
 from proxsep.registry.plugin_code import PluginFile, package_digest, package_of
 from proxsep.registry.reserved import is_reserved
 from proxsep.registry.tables import Loaded, Tables
@@ -48,6 +49,7 @@ def register(
     formula: str | None = None,
     pool: Pool | None = None,
     local: Local = True,
+    facts: Facts = UNDECLARED,
 ) -> Callable[[Build], Build]:
     """Make a class or function usable in specs.
 
@@ -69,6 +71,8 @@ def register(
     local : bool or callable
         False says that it needs the whole file at once. A function of the arguments, as a dict, may
         decide that.
+    facts : Facts, optional
+        The type of its result, and how far along time it reaches.
 
     Examples
     --------
@@ -80,13 +84,14 @@ def register(
         raise UsageError(f"register: unknown kind {kind!r}. {suggest(kind, KINDS)}")
     if pool is not None and (kind != "estimator" or pool not in typing.get_args(Pool)):
         raise UsageError("register: pool is for estimators, and is 'max', 'min' or 'mean'.")
+    if not isinstance(facts, Facts):
+        raise UsageError("register: facts takes a proxsep.Facts.")
 
     def decorate(build: Build) -> Build:
         snake = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", build.__name__).lower()
         is_built_in = package_of(build.__module__) == "proxsep"
-        component = Component(
-            kind, name or snake, build, *read_signature(build), formula, pool, local, is_built_in
-        )
+        declared: Any = formula, pool, local, is_built_in, facts
+        component = Component(kind, name or snake, build, *read_signature(build), *declared)
         if not is_shipped(build):
             component.model  # noqa: B018 - a signature that cannot be validated fails here
         if not is_built_in:

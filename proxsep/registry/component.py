@@ -2,14 +2,15 @@
 
 import inspect
 import keyword
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, create_model
 
 from proxsep.errors import UsageError
+from proxsep.registry.facts import UNDECLARED, Facts
 
 Kind = Literal["prior", "operator", "estimator"]
 Pool = Literal["max", "min", "mean"]
@@ -19,37 +20,6 @@ Build = TypeVar("Build", bound=Callable[..., Any])
 PROVIDED = ("shape", "dtype", "rate", "stft", "offset", "total_samples", "_duration", "_input_rate")
 """Parameters with these names are filled in by proxsep, not by the spec. The last two serve
 built-ins: the chunk's exact duration in seconds, and the rate of the input."""
-
-
-@dataclass(frozen=True)
-class Details:
-    """What else is known of a built-in component. An instance decorates its function."""
-
-    symbols: Mapping[str, str] = field(default_factory=dict)
-    """The letters by which its formula refers to arguments."""
-    mixes_channels: Local = False
-    """Whether it means something else on a part of the channels."""
-    has_bands: bool = False
-    """Whether it turns bins into bands, whose centres are its `frequencies`."""
-    is_transform: bool = False
-    """Whether it makes frames and bins of a signal, as an `operators.transform.Transform`."""
-    inverts: Callable[..., Any] | None = None
-    """The transform that it undoes, which takes the same arguments."""
-    changes_rate: bool = False
-    """Whether it gives a signal at another sample rate, which is its `rate`."""
-    keeps_phase: bool = False
-    """Whether, as an estimator, it gives a spectrogram that `istft` can make sense of."""
-    keeps_scale: bool = False
-    """Whether, as an estimator, it gives twice as much for twice its `of`."""
-    sized_by_arguments: bool = False
-    """Whether the values of its arguments decide the size of an array. JAX cannot trace that."""
-
-    def __call__(self, build: Build) -> Build:
-        build._details = self  # type: ignore[attr-defined]
-        return build
-
-
-_NO_DETAILS = Details()
 
 
 def differentiable(component: Build, form: Callable[..., Any] | None = None) -> Build:
@@ -93,6 +63,7 @@ class Component:
     pool: Pool | None = None
     local: Local = True
     is_built_in: bool = False  # and so written for the arrays of both NumPy and JAX
+    facts: Facts = UNDECLARED
 
     def __call__(self, arguments: dict[str, Any]) -> Any:
         """Build it. A key that is a Python keyword gets its underscore back."""
@@ -101,14 +72,12 @@ class Component:
         )
 
     @property
-    def details(self) -> Details:
-        return getattr(self.build, "_details", None) or _NO_DETAILS
-
-    @property
     def inverted(self) -> "Component":
         """The transform that it undoes, even if a plugin has taken that name."""
-        build: Any = self.details.inverts
-        return replace(self, name=build.__name__, build=build, needs=read_signature(build)[1])
+        build: Any = self.facts.inverts
+        facts = replace(self.facts, transform=True, inverts=None)
+        needs = read_signature(build)[1]
+        return replace(self, name=build.__name__, build=build, needs=needs, facts=facts)
 
     @property
     def form(self) -> Callable[..., Any] | None:
@@ -130,11 +99,6 @@ class Component:
             extra="forbid", allow_inf_nan=False, validate_default=True, arbitrary_types_allowed=True
         )
         return create_model(self.name, __config__=config, **fields)
-
-
-def holds(fact: Local, arguments: dict[str, Any]) -> bool:
-    """A fact about a component may depend on its arguments."""
-    return fact(arguments) if callable(fact) else fact
 
 
 def read_signature(build: Callable[..., Any]) -> tuple[Any, tuple[str, ...], tuple[str, ...]]:

@@ -49,7 +49,7 @@ class Account:
         """Keep a chunk that a report would show. Only the middle one needs its duals."""
         first, own = self.chunking.bounds(index)[0], self.chunking.own(index)
         own = slice(first + own.start, first + own.stop)
-        centre, reach = self.chunking.samples / 2, MAX_SECONDS / 2 * last.start.setting.file_rate
+        centre, reach = self.chunking.samples / 2, MAX_SECONDS / 2 * last.start.graph.file_rate
         if index == self.chunking.count // 2:
             self.diagnostics = replace(self.diagnostics, middle=last)
         else:

@@ -29,7 +29,7 @@ class Assembled(Problem):
         self._band = Band(self._scope)
         problem = building.assemble(self._band.scope).problem
         super().__init__(problem.start, problem.terms)
-        self.gain = self._band.scope.setting.gain
+        self.gain = self._scope.setting.gain * self._band.gain
 
     def standard_form(self) -> StandardForm:
         """`f`, `g`, `K` and `start` of min f(x) + g(Kx), and `variables(x)` for the way back."""
@@ -44,7 +44,7 @@ class Assembled(Problem):
             )
         scope = self._scope.bare_copy()
         solution = {name: np.reshape(variables[name], x.shape) for name, x in self.start.items()}
-        scope.update(self._band.raised(solution))
+        scope.update(self._band.invert(solution))
         draft, shaped = scope.blueprint, shaped_as(self._audio)
         found = {n: shaped(x) for n, x in audio_outputs(scope, np.atleast_2d(self._audio)).items()}
         found |= array_outputs(scope)

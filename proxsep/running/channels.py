@@ -4,29 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from proxsep.registry import is_shipped
-from proxsep.registry.component import holds
+from proxsep.plan.graph.graph import Graph
 from proxsep.running.findings import Report
-from proxsep.spec.blueprint import Blueprint
-from proxsep.spec.calls import THROUGH, Call, Value
-from proxsep.spec.parameters import leaves
 
 
-def can_split(blueprint: Blueprint) -> bool:
+def can_split(graph: Graph) -> bool:
     """Whether the spec is known to mean the same for any channels. It may still couple them."""
-    values = [value for term in blueprint.terms.values() for value in (term.minus, term.target)]
-    values += [*blueprint.starts.values(), *blueprint.outputs.values()]
-    values += [value for call in blueprint.calls for _, value in leaves(call.arguments)]
-    arrays = (value.origin for value in values if isinstance(value, Value))
-    has_rows = any(isinstance(array, np.ndarray) and array.ndim > 1 for array in arrays)
-    has_rows = has_rows or any(variable.shape for variable in blueprint.spec.variables.values())
-    return not has_rows and all(map(_takes_any_channels, blueprint.calls))
-
-
-def _takes_any_channels(call: Call) -> bool:
-    own = is_shipped(call.component.build)
-    mixes = holds(call.component.details.mixes_channels, call.arguments)
-    return call.component is THROUGH or (own and not (call.is_object or mixes))
+    arrays = (node.origin for node in graph.nodes if isinstance(node.origin, np.ndarray))
+    is_shaped = any(variable.keys.shape for variable in graph.variables.values())
+    has_rows = is_shaped or any(array.ndim > 1 for array in arrays)
+    return not has_rows and not any(node.stated("mixes_channels") for node in graph.live)
 
 
 def joined(reports: Sequence[dict[str, Report]], groups: Sequence[slice]) -> dict[str, Report]:

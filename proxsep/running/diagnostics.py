@@ -51,7 +51,7 @@ class Diagnostics:
     def maps(self) -> Iterator[TermMap]:
         """For each chunk in turn, its own part of each map."""
         for last, own in self.chunks:
-            rate = last.start.setting.file_rate
+            rate = last.start.graph.file_rate
             for found in term_maps(last):
                 # The frames that lie beyond an end of the input belong to that end.
                 places = np.clip(found.times * rate, 0, self.samples - 1)

@@ -2,14 +2,13 @@
 
 import math
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from numbers import Real
 
 from proxsep.audio.chunks import AudioSource, Chunking, plan_chunks
 from proxsep.errors import ProxsepWarning, UsageError
-from proxsep.plan.building.scope import Scope
-from proxsep.spec.blueprint import Blueprint
-from proxsep.spec.calls import Call
+from proxsep.plan.graph.graph import Graph
+from proxsep.plan.graph.reach import exact_hops
 
 _CERTIFYING = 3.0  # times the memory, since a certificate is worked out in double precision
 _JOINT_SAMPLES = 30_000_000  # of all channels, up to which a file is solved whole unasked
@@ -27,44 +26,26 @@ def checked_length(chunk: float | None, context: float) -> float | None:
     return chunk
 
 
-def divide(
-    blueprint: Blueprint,
-    main: AudioSource,
-    rate: float,
-    chunk: float | None,
-    *,
-    may_split: bool,
-    rehearse: Callable[[], Scope],
-) -> Chunking:
-    """`rehearse` builds the problem on noise, which shows the hops that its operators declare."""
+def divide(graph: Graph, main: AudioSource, chunk: float | None, *, may_split: bool) -> Chunking:
+    spec, rate = graph.blueprint.spec, graph.rate
 
     def planned(exact: Collection[int] = ()) -> Chunking:
         return plan_chunks(
             main,
             length=chunk and chunk * rate,
-            context=round(blueprint.spec.context * rate),
-            hops=blueprint.hops(rate),
+            context=round(spec.context * rate),
+            hops=graph.hops,
             exact=exact,
-            cost=_CERTIFYING if blueprint.spec.solver.gap else 1.0,
+            cost=_CERTIFYING if spec.solver.gap else 1.0,
             may_split=may_split,
         )
 
     if (chunking := planned()).count == 1:
         return chunking
-    if blueprint.unknowns.whole:
-        _allow_joint_solve(blueprint.unknowns.whole, main, rate, chunk)
+    if graph.whole:
+        _allow_joint_solve(graph.whole, main, rate, chunk)
         return Chunking(main.samples)
-    if any(map(_may_have_hop, blueprint.calls)):
-        return planned({footprint.hop for footprint in rehearse().timeline.footprints.values()})
-    return chunking
-
-
-def _may_have_hop(call: Call) -> bool:
-    component, details = call.component, call.component.details
-    if not component.is_built_in:
-        return component.kind == "operator"
-    has_own_frames = (details.is_transform or details.inverts) and "stft" not in component.needs
-    return bool(has_own_frames or details.changes_rate)
+    return planned(exact_hops(graph))
 
 
 def _allow_joint_solve(

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from proxsep.base import records
 from proxsep.base.records import Finding
 from proxsep.errors import UsageError
 
@@ -26,9 +26,6 @@ class Report(NamedTuple):
     @property
     def is_some(self) -> bool:
         return bool(np.any(self.value, where=np.isfinite(self.value)))
-
-
-_reports: ContextVar[dict[str, Report] | None] = ContextVar("reports", default=None)
 
 
 def report_finding(
@@ -69,18 +66,18 @@ def report_finding(
     """
     if combine not in ("mean", "sum", "max") or np.ndim(value) > 2:
         raise UsageError("a finding has at most two axes, and combines by 'mean', 'sum' or 'max'.")
-    if (reports := _reports.get()) is not None:
+    if (reports := records.reports.get()) is not None:
         reports[name] = Report(np.asarray(value), unit, combine, if_none, if_any)
 
 
 @contextmanager
 def listening() -> Iterator[dict[str, Report]]:
     reports: dict[str, Report] = {}
-    token = _reports.set(reports)
+    token = records.reports.set(reports)
     try:
         yield reports
     finally:
-        _reports.reset(token)
+        records.reports.reset(token)
 
 
 @dataclass

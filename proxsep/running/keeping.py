@@ -2,18 +2,21 @@
 
 import math
 import warnings
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
+from fractions import Fraction
 
 import numpy as np
 
 from proxsep.base.records import Kept
 from proxsep.errors import ProxsepWarning, UsageError, suggest
+from proxsep.plan.building.level import gain_on
 from proxsep.plan.building.scope import Scope
-from proxsep.plan.describing.axes import axes_of, term_roots
+from proxsep.plan.describing.coordinates import coordinates
+from proxsep.plan.graph.nodes import Node
 from proxsep.plan.rounds import LastRound
 from proxsep.solver.multipliers import in_double, multipliers
 from proxsep.spec.blueprint import Blueprint
-from proxsep.spec.calls import Call, Value
+from proxsep.spec.calls import Value
 
 Allocate = Callable[[tuple[int, ...], np.dtype], np.ndarray]
 
@@ -42,14 +45,14 @@ class Keeper:
         """Add a solved chunk. Its first `margin` samples are better known from the one before."""
         duals = self._duals(last) if last and self.duals.keys() & self.names else {}
         for name in self.names:
-            values = duals[name] if name in duals else scope.value(Value(name, ()))
-            gain = scope.setting.gain
-            if name in self.blueprint.starts:
-                values, gain = (
-                    values if name in self.blueprint.unknowns.unscaled else values / gain,
-                    1.0,
-                )
-            self._add(name, values, gain, last.start if last and name in duals else scope, margin)
+            graph, gain = scope.graph, scope.setting.gain
+            if last and name in duals:
+                node, values, own = graph.terms[self.duals[name]].image, duals[name], last.start
+            else:
+                node, values, own = graph[name], scope.value(Value(name, ())), scope
+            if name in graph.variables:
+                values, gain = values / gain_on(node, gain), 1.0
+            self._add(name, values, gain, node, own, margin / graph.rate)
 
     def _duals(self, last: LastRound) -> dict[str, np.ndarray]:
         assembly = last.plan.assembly
@@ -57,21 +60,20 @@ class Keeper:
         chains = {key: (y[name], assembly.chains[name]) for key, name in self.duals.items()}
         return {key: y.reshape(c.shape).astype(c.dtype) for key, (y, c) in chains.items()}
 
-    def _add(self, name: str, values: np.ndarray, gain: float, scope: Scope, margin: int) -> None:
-        rate, term = scope.setting.rate, self.duals.get(name)
-        roots: Sequence[Call | str] = (
-            term_roots(self.blueprint, term) if term else [name.partition(".")[0]]
-        )
-        samples, margin = (math.ceil(n / scope.setting.divisor) for n in (self.samples, margin))
-        _, frames, frequencies, times = axes_of(scope, values.shape, roots)
+    def _add(
+        self, name: str, values: np.ndarray, gain: float, node: Node, scope: Scope, margin: float
+    ) -> None:
+        """`margin` is in seconds."""
+        rate, own_rate = scope.graph.rate, scope.graph.rate_of(node)
+        times, frequencies, frames = coordinates(scope, node, values.shape)
         if times is None:
             kept = self.arrays.setdefault(name, Kept(np.array(values), None, frequencies, gain))
             if not np.array_equal(kept.values, values):
                 message = f"'{name}' differs from chunk to chunk, and that of the first is kept."
                 warnings.warn(message, ProxsepWarning, stacklevel=1)
             return
-        own_rate = frames.rate if frames else scope.timeline.rate_of(values.shape)
-        axis, count, step, origin = -1, scope.timeline.at(own_rate, samples), 1 / own_rate, 0
+        count = math.ceil(self.samples * Fraction(own_rate) / Fraction(scope.graph.file_rate))
+        axis, step, origin = -1, 1 / own_rate, 0
         if frames:
             whole = frames.for_signal((1, count))
             axis, count, step, origin = -2, whole.frames, frames.hop / own_rate, whole.times[0]
@@ -82,6 +84,6 @@ class Keeper:
             self.arrays[name] = Kept(*room, frequencies, gain)
             room[1][:] = origin + step * np.arange(count) + scope.setting.excerpt_start / rate
         first = round((scope.start / rate + times[0] - origin) / step)
-        skip = max(-first, margin and int(np.searchsorted(times, margin / rate)))
+        skip = max(-first, int(margin and np.searchsorted(times, margin)))
         new = values.swapaxes(axis, 0)[skip : count - first]
         self.arrays[name].values.swapaxes(axis, 0)[first + skip :][: len(new)] = new

@@ -60,7 +60,7 @@ class Pipeline:
                 if stage.name
                 else self.last
             )
-            trial.rehearse(trial.groups[0].stop)
+            trial.rehearse()
             if not trial.blueprint.keeps_layout:  # what the next stage gets is not known yet
                 break
 
@@ -114,7 +114,7 @@ class Pipeline:
         if stage.name:
             sources = {name: sources[name] for name in ("input", *spec.inputs)}
             data = _data_of(stage, data)
-        how = {"watched": self._watched, "stage": stage.name}
+        how = {"watched": self._watched, "stage": stage.name, "first_rate": self.rate}
         return Separation(spec, sources, rate, *self._how, data, **how)  # type: ignore[arg-type]
 
     def _at(self, rate: float, samples: int) -> int:

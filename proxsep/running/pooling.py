@@ -23,5 +23,7 @@ def in_passes(blueprint: Blueprint) -> Iterator[list[Call]]:
     """The estimates that are pooled. Those of one pass need only those of earlier passes."""
     waiting = [call for call in blueprint.calls if call.component.pool]
     while waiting:
-        yield (ready := [c for c in waiting if blueprint.graph.upstream(c).isdisjoint(waiting)])
+        yield (
+            ready := [c for c in waiting if blueprint.dependencies.upstream(c).isdisjoint(waiting)]
+        )
         waiting = [call for call in waiting if call not in ready]

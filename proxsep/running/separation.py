@@ -13,11 +13,15 @@ import numpy as np
 
 from proxsep.audio.arrays import as_audio
 from proxsep.audio.chunks import ArraySource, AudioSource, Signals
+from proxsep.audio.side_files import is_audio_file
 from proxsep.errors import AudioError, ProxsepWarning, SpecError, UsageError
-from proxsep.plan.building.caveats import chunking_effects
+from proxsep.plan.building.level import gain_on, is_sound, standard_gain
+from proxsep.plan.building.measuring import compile_graph
 from proxsep.plan.building.scope import Scope, Setting
 from proxsep.plan.fast.rewrites import chosen_rewrites
 from proxsep.plan.fast.scope import RewritingScope
+from proxsep.plan.graph.graph import Graph
+from proxsep.plan.graph.reach import chunking_effects
 from proxsep.plan.rehearsal import rehearse
 from proxsep.plan.rounds import solve_rounds
 from proxsep.running.account import Account
@@ -33,10 +37,6 @@ from proxsep.solver.stopping import Callback
 from proxsep.spec.blueprint import Blueprint
 from proxsep.spec.given import check_inputs, given_data
 from proxsep.spec.spec import Spec, blueprint, python_objects
-
-REFERENCE_RATE = 44100
-"""Audio is solved at unit RMS at this rate, and at the same energy per second at any other.
-That keeps the size of STFT coefficients, and so the meaning of every weight, at all rates."""
 
 _IN_GROUPS = (
     "to stay within the memory budget, the channels are solved {} at a time, so they share no "
@@ -70,12 +70,13 @@ class Separation:
         watched: bool = False,
         checked: Blueprint | None = None,
         stage: str = "",
+        first_rate: float | None = None,
     ) -> None:
         """`data` holds an array or a file for each of the spec's side data.
 
         A solve that is `watched`, by a callback or a keeper, takes all channels at once.
         `checked` is the spec's blueprint, if the caller has it. As a `stage`, it leaves out the
-        chunks in which it finds nothing to mend.
+        chunks in which it finds nothing to mend, and its arrays of data have the `first_rate`.
         """
         self.blueprint, self.sources, self.rate = checked or blueprint(spec), sources, rate
         check_inputs(spec, sources.keys() - {"input"})
@@ -90,19 +91,22 @@ class Separation:
         chunk = checked_length(options.chunk, self.blueprint.spec.context)
         self.rewrites = chosen_rewrites(options.plan, options.without)
         self.dtype = np.dtype(np.float32) if self.rewrites else dtype
+        shape = main.channels, main.total_samples
+        self.graph = compile_graph(self.blueprint, rate, shape, self.data)
         self.chunking = divide(
-            self.blueprint,
+            self.graph,
             main,
-            rate,
             # Arrays and operators given as objects have the size of the whole signal.
             chunk or (math.inf if python_objects(spec.to_dict()) else None),
-            may_split=not (watched or self.data) and can_split(self.blueprint),
-            rehearse=lambda: self.rehearse(main.channels),
+            may_split=not (watched or self.data) and can_split(self.graph),
         )
         self.groups = self.chunking.groups(main.channels)
-        self.rates: dict[str, float] = {}
-        """That of each audio output, once the first block has come."""
+        self.rates = dict.fromkeys(self.blueprint.audio_names, rate)
+        """That of each audio output."""
+        self.rates |= {name: node.rate for name, node in self.graph.outputs.items()}
         self.account = Account(self.chunking, stage)
+        arrays = (name for name, given in (data or {}).items() if not is_audio_file(given))
+        self._misplaced = self.graph.misplaced_data(dict.fromkeys(arrays, first_rate or rate))
 
     @classmethod
     def of_arrays(
@@ -121,13 +125,12 @@ class Separation:
     def whole(self) -> Scope:
         """The scope of all the audio, if that is one chunk."""
         [(start, audio)], [setting] = self.chunking.read(self.sources), self._settings()
-        return RewritingScope(self.blueprint, audio, setting, start)
+        return RewritingScope(self.graph, audio, setting, start)
 
-    def rehearse(self, channels: int) -> Scope:
+    def rehearse(self) -> None:
         """Build the problem on a few seconds of noise, as for a file that has several chunks."""
-        shape = channels, round(4 * self.rate)
         with self._advice_on_data(is_cut=True):
-            return rehearse(self.blueprint, self.rate, shape, self.rewrites, self.data)[0]
+            rehearse(self.graph, (self.groups[0].stop, round(4 * self.rate)), self.rewrites)
 
     def blocks(
         self,
@@ -146,8 +149,11 @@ class Separation:
         settings, account = self._settings(), self.account
         solver, count, groups = self.blueprint.spec.solver, self.chunking.count, self.groups
         gain, total = settings[0].gain, solver.rounds * solver.iterations
-        main, ratios = self.sources["input"], dict[str, Fraction]()
+        main = self.sources["input"]
+        ratios = {name: Fraction(rate) / Fraction(self.rate) for name, rate in self.rates.items()}
         may_skip, built = bool(account.stage) and not (keeper and keeper.names), list[int]()
+        for message in self._misplaced:
+            account.warn(message)
         if len(groups) > 1:
             warnings.warn(_IN_GROUPS.format(self.chunking.together), ProxsepWarning, stacklevel=1)
 
@@ -156,16 +162,15 @@ class Separation:
             def watch(now: Iterate) -> bool | None:
                 if progress:
                     progress((index + (group + now.iteration / total) / len(groups)) / count)
-                return callback and callback(_in_input_scale(now, gain, self.blueprint))
+                return callback and callback(_in_input_scale(now, gain, self.graph))
 
             audio = {name: signal[groups[group]] for name, signal in audio.items()}
-            scope = RewritingScope(self.blueprint, audio, settings[group], start)
+            scope = RewritingScope(self.graph, audio, settings[group], start)
             is_middle = (index, group) == (count // 2, 0)
             with listening() as reports:
                 if may_skip and self._finds_nothing(scope, reports):
                     account.skipped = True
                     [name] = self.blueprint.output_names
-                    self.rates[name], ratios[name] = self.rate, Fraction(1)
                     return {name: audio["input"].copy()}, reports
                 every = record * is_middle
                 last = solve_rounds(scope, callback=watch, record=every, chunked=count > 1)
@@ -176,11 +181,9 @@ class Separation:
                 if not (keeper and keeper.names):
                     last = None  # and with it the duals, before the outputs take their own room
                 outputs = audio_outputs(scope, audio["input"])
-            if not built:
+            if count > 1 and not built:
                 built.append(index)
-                self.rates |= {n: scope.timeline.rate_of(x.shape) for n, x in outputs.items()}
-                ratios.update({name: scope.timeline.ratio(r) for name, r in self.rates.items()})
-                for message in chunking_effects(scope) if count > 1 else ():
+                for message in chunking_effects(self.graph):
                     account.warn(message)
             if keeper:
                 keeper.take(scope, last and replace(last), self.chunking.own(index).start)
@@ -215,7 +218,7 @@ class Separation:
         if not (draft.terms and draft.keeps_layout and len(draft.output_names) == 1):
             return False
         for call in draft.estimates.values():
-            if not draft.graph.refreshed(call):
+            if not self.graph[call].variables:
                 scope.estimate(call)
         return self.account.reported.lacks_damage(reports)
 
@@ -223,8 +226,8 @@ class Separation:
         """Whether it solves for one sound, which is meant to take the place of the input."""
         draft = self.blueprint
         is_alike = [signal.shape for signal in outputs.values()] == [audio.shape]
-        is_sound = all(map(draft.unknowns.is_scaled, draft.outputs.values()))
-        return bool(draft.terms) and is_alike and is_sound and not draft.arrays
+        are_sound = all(map(is_sound, self.graph.outputs.values()))
+        return bool(draft.terms) and is_alike and are_sound and not draft.arrays
 
     @contextmanager
     def _advice_on_data(self, *, is_cut: bool) -> Iterator[None]:
@@ -243,8 +246,8 @@ class Separation:
     def _settings(self) -> list[Setting]:
         """For each group of channels: the level, and the pooled estimates, over the whole file."""
         main = self.sources["input"]
-        gain = _gain(main, self.rate) if self.blueprint.spec.normalize else 1.0
-        common = self.rate, main.total_samples, gain, self.dtype, self.rewrites, main.offset
+        gain = standard_gain(main, self.rate) if self.blueprint.spec.normalize else 1.0
+        common = main.total_samples, gain, self.dtype, self.rewrites, main.offset
         settings = [Setting(*common, {}, self.data) for _ in self.groups]
         for ready in in_passes(self.blueprint) if self.chunking.count > 1 else ():
             found, lengths = defaultdict(list), []
@@ -252,7 +255,7 @@ class Separation:
                 heard = []
                 for group, rows in enumerate(self.groups):
                     own = {name: signal[rows] for name, signal in audio.items()}
-                    scope = RewritingScope(self.blueprint, own, settings[group], start)
+                    scope = RewritingScope(self.graph, own, settings[group], start)
                     with listening() as reports:
                         for call in ready:
                             found[group, call].append(scope.estimate(call))
@@ -271,19 +274,8 @@ def array_sources(signal: np.ndarray, inputs: Mapping[str, Any] | None) -> dict[
     return {name: ArraySource(x) for name, x in (extra | {"input": signal}).items()}
 
 
-def _gain(source: AudioSource, rate: float) -> float:
-    """The factor that brings the audio to the standard level. Silence keeps its own."""
-    norm = 0.0
-    for block in source.blocks(2**18):
-        if peak := float(np.abs(block).max()):
-            norm = math.hypot(norm, peak * math.sqrt(np.square(block / peak).sum(dtype=np.float64)))
-    size = source.channels * source.samples
-    return math.sqrt(size * REFERENCE_RATE / rate) / norm if norm > 1e-290 else 1.0
-
-
-def _in_input_scale(now: Iterate, gain: float, draft: Blueprint) -> Iterate:
+def _in_input_scale(now: Iterate, gain: float, graph: Graph) -> Iterate:
     def read() -> Signals:
-        unscaled = draft.unknowns.unscaled
-        return {name: x / (1 if name in unscaled else gain) for name, x in now.variables.items()}
+        return {name: x / gain_on(graph[name], gain) for name, x in now.variables.items()}
 
     return replace(now, _read=read)

@@ -1,13 +1,12 @@
 """When a spec that extends another keeps that one's `solver.below`."""
 
 import warnings
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 from proxsep.base.units import is_quantity
 from proxsep.errors import ProxsepWarning
-from proxsep.registry import named_specs
-from proxsep.spec.places import Places
 from proxsep.spec.written import Document
 
 _PROBLEM = ("inputs", "data", "estimates", "variables", "constraints", "terms")
@@ -17,31 +16,48 @@ _LEFT_OUT = (
 )
 
 
-def is_users_band(places: Places) -> bool:
-    """The band of an installed spec only saves time. One that a user wrote is meant to act.
-
-    A run.json only repeats a run, which has said what there was to say.
-    """
-    file = Path(places.lines.get(("solver", "below"), "").rpartition(":")[0])
-    return file.name != "run.json" and file not in named_specs().values()
-
-
-def without_stale_band(merged: dict[str, Any], parent: Document, own: Any) -> dict[str, Any]:
+def without_stale_band(
+    merged: dict[str, Any],
+    parent: Document,
+    own: Any,
+    installed: Callable[[], Iterable[dict[str, Any]]],
+) -> dict[str, Any]:
     """A band is chosen for one problem. It is inherited only if nothing but numbers has changed.
 
-    `own` is the `solver` of the spec that extends `parent`.
+    `own` is the `solver` of the spec that extends `parent`. A band that was set for a run stays
+    when that run is repeated, as it would if its flags were typed again.
     """
-    solver, base = merged.get("solver"), parent.data
+    solver, base, origin = merged.get("solver"), parent.data, parent.places.band
     if not isinstance(solver, dict) or (isinstance(own, dict) and "below" in own):
         return merged
-    if solver.get("below") is not None and (
-        _files(merged) - _files(base)
-        or any(_form(merged.get(key)) != _form(base.get(key)) for key in _PROBLEM)
+    if solver.get("below") is None or (_files(merged) <= _files(base) and _is_alike(merged, base)):
+        return merged
+    bands = (
+        ((spec, (spec.get("solver") or {}).get("below")) for spec in installed())
+        if origin == "replayed"
+        else ()
+    )
+    if origin == "replayed" and not any(
+        x == solver["below"] and _is_alike(s, base) for s, x in bands
     ):
-        if is_users_band(parent.places):
-            warnings.warn(_LEFT_OUT.format(solver["below"]), ProxsepWarning, stacklevel=1)
-        return merged | {"solver": {key: value for key, value in solver.items() if key != "below"}}
-    return merged
+        return merged
+    if origin == "written":
+        warnings.warn(_LEFT_OUT.format(solver["below"]), ProxsepWarning, stacklevel=1)
+    return merged | {"solver": {key: value for key, value in solver.items() if key != "below"}}
+
+
+def _is_alike(one: dict[str, Any], other: dict[str, Any]) -> bool:
+    return all(_section(one, key) == _section(other, key) for key in _PROBLEM)
+
+
+def _section(spec: dict[str, Any], key: str) -> Any:
+    """The form of each entry, without its description. Text alone under `data` is one."""
+    if not isinstance(entries := spec.get(key) or {}, dict):
+        return _form(entries)
+    keys: dict[str, Any] = {
+        n: {} if key in ("inputs", "data") and isinstance(x, str) else x for n, x in entries.items()
+    }
+    return {n: _form(x | {"description": 0} if isinstance(x, dict) else x) for n, x in keys.items()}
 
 
 def _files(spec: dict[str, Any]) -> set[str]:

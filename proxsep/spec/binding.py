@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from proxsep.errors import SpecError, UsageError
+from proxsep.operators.transform import analysis
 from proxsep.registry import Component, Kind
 from proxsep.registry.arguments import Source, source
 from proxsep.spec import limits
@@ -16,17 +17,17 @@ from proxsep.spec.framing import Framings
 from proxsep.spec.model import Framing, SpecFields
 from proxsep.spec.places import KeyPath, Places
 
-_FRAMES = Component("operator", "stft", lambda stft: stft, {}, needs=("stft",))
+_FRAMES = Component("operator", "stft", lambda stft: stft, {}, ("stft",), facts=analysis())
 
 
 class Binder:
-    """Keeps every call that it makes, and every name that it meets, for the checks that follow."""
+    """Keeps every call that it makes, and every value that it meets, for the checks that follow."""
 
     def __init__(self, spec: SpecFields, places: Places) -> None:
         self.spec, self.places = spec, places
         self.top: Framings = (spec.stft,)
         self.calls: list[Call] = []
-        self.named: list[Value] = []
+        self.values: list[Value] = []
         self.frames: dict[str, Call] = {}
         self.own_framings: dict[Call, Framing | None] = {}  # the `stft` key beside an estimator
         self.framing_paths: dict[int, KeyPath] = {id(spec.stft): ("stft",)}
@@ -101,7 +102,7 @@ class Binder:
                     path, "it gives several results: name it under 'estimates'."
                 )
         value = Value(origin, path, written.role, written.level)
-        self.named += [value] * isinstance(origin, str)
+        self.values.append(value)
         return value
 
     def _framing(self, written: Any, path: KeyPath) -> Framing:

@@ -1,13 +1,15 @@
 """A spec with every name looked up: all that can be checked without audio."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from proxsep.errors import UsageError
 from proxsep.spec.binding import Binder
-from proxsep.spec.calls import Call, uses_stft
+from proxsep.spec.calls import uses_stft
 from proxsep.spec.complaints import readable
 from proxsep.spec.dependencies import Dependencies
 from proxsep.spec.drafts import TermDraft
@@ -15,17 +17,16 @@ from proxsep.spec.framing import faulty_level, frame_settings
 from proxsep.spec.hints import unknown_name
 from proxsep.spec.model import Data, SpecFields
 from proxsep.spec.places import KeyPath, Places
-from proxsep.spec.spectrograms import inherit_frames, synthesised
+from proxsep.spec.spectrograms import has_bins, inherit_frames, synthesised
 from proxsep.spec.terms import draft_term
-from proxsep.spec.unknowns import Unknowns
 
 REMAINDER = "remainder"  # as an output: the input minus the other outputs
+_TIME = "samples"
 
 
 class Blueprint:
     def __init__(self, spec: SpecFields, places: Places) -> None:
         self.spec, self.places = spec, places
-        self._settings: dict[tuple[Call, float], dict[str, Any]] = {}
         self._binder = binder = Binder(spec, places)
         self.calls, self.framing_paths = binder.calls, binder.framing_paths
         self.frames = binder.frames
@@ -42,7 +43,13 @@ class Blueprint:
             if variable.stft is not None:
                 path = ("variables", name)
                 binder.give_frames(path, binder.inside(path, variable.stft))
-        inverses = synthesised(binder)
+        self.synthesised = synthesised(binder)
+        self.inverses = {
+            name: "istft"
+            for name, v in spec.variables.items()
+            if v.stft is not None and (v.shape is None or has_bins(v.shape))
+        } | self.synthesised
+        """For each variable that is the coefficients of a sound, the operator that gives it."""
         for name, variable in spec.variables.items():
             if {"frames", "bins"} & set(variable.shape or ()) and name not in self.frames:
                 binder.give_frames(("variables", name), binder.top)
@@ -60,8 +67,7 @@ class Blueprint:
             for name, written in getattr(spec, section).items()
         }
         self._check_references()
-        self.graph = Dependencies(self.estimates, self.starts, places)
-        self.unknowns = Unknowns(binder, self.graph, self.terms, inverses)
+        self.dependencies = Dependencies(self.estimates, self.starts, places)
         self._outputs()
         self._check_references()
         inherit_frames(binder, self.estimates)
@@ -75,24 +81,25 @@ class Blueprint:
             names += [f"{estimate}.{field}" for field in call.component.fields] or [estimate]
         return names
 
+    @cached_property
+    def has_objects(self) -> bool:
+        """Whether it holds arrays, operators or priors that may fit only one length of audio."""
+        values = (value.origin for value in self._binder.values)
+        has_arrays = any(isinstance(x, np.ndarray) and x.ndim for x in values)
+        return has_arrays or any(call.is_object for call in self.calls)
+
     @property
     def keeps_layout(self) -> bool:
         """Whether no `shape` or `resample` may give the outputs other channels or rates."""
         is_reshaped = any(variable.shape for variable in self.spec.variables.values())
-        return not is_reshaped and not any(c.component.details.changes_rate for c in self.calls)
-
-    def frame_settings(self, call: Call, rate: float) -> dict[str, Any]:
-        """The keywords of a call's `STFT`. They are kept, since a stream asks in every step."""
-        if (call, rate) not in self._settings:
-            self._settings[call, rate] = frame_settings(call.framings, rate)
-        return dict(self._settings[call, rate])
+        return not is_reshaped and not any(c.component.facts.rate for c in self.calls)
 
     def hops(self, rate: float) -> set[int]:
         """The hop of each STFT. Settings that cannot work at this rate are refused here."""
         hops = set()
         for call in filter(uses_stft, self.calls):
             try:
-                hops.add(self.frame_settings(call, rate)["hop"])
+                hops.add(frame_settings(call.framings, rate)["hop"])
             except UsageError as error:
                 level = faulty_level(call.framings, rate)
                 served = (c for c in self.calls if any(f is level for f in c.framings))
@@ -100,17 +107,6 @@ class Blueprint:
                 message = f"{error} These settings serve {', '.join(users)}."
                 raise self.places.error(self.framing_paths[id(level)], message) from None
         return hops
-
-    def with_remainder(self, outputs: dict[str, Any], whole: Any) -> dict[str, Any]:
-        """All audio outputs, in their order. One may be what the others leave of `whole`."""
-        rest = whole
-        if len(outputs) < len(self.audio_names):
-            stems = {n: x for n, x in outputs.items() if self.unknowns.is_scaled(self.outputs[n])}
-            for name in (name for name, stem in stems.items() if stem.shape != whole.shape):
-                message = "its channels or rate differ from the input's, so there is no remainder."
-                raise self.places.error(("outputs", name), message)
-            rest = whole - sum(stems.values())
-        return {name: outputs.get(name, rest) for name in self.audio_names}
 
     def _check_names(self) -> None:
         spec = self.spec
@@ -147,9 +143,8 @@ class Blueprint:
             if variable.output and not self.spec.outputs:
                 written[name] = names[name] = variable.output
                 paths[name] = ("variables", name, "output")
-        self.arrays = {
-            o: v for o, v in names.items() if v in self.starts and self.unknowns.is_array(v)
-        }
+        shapes = {n: v.shape for n, v in self.spec.variables.items() if n not in self.inverses}
+        self.arrays = {o: v for o, v in names.items() if (shapes.get(v) or [_TIME])[-1] != _TIME}
         """The outputs that are no audio, each with the variable that it is."""
         self.audio_names = [name for name in written if name not in self.arrays]
         binder = self._binder
@@ -163,19 +158,19 @@ class Blueprint:
 
     def _as_signal(self, given: Any) -> Any:
         """A variable that is a spectrogram comes out as its sound."""
-        inverse = self.unknowns.inverses.get(given) if isinstance(given, str) else None
+        inverse = self.inverses.get(given) if isinstance(given, str) else None
         return {"of": given, "through": [inverse]} if inverse else given
 
     def _check_references(self) -> None:
         valid = ["input", *self.spec.inputs, *self.data, *self.computed_names]
-        for value in self._binder.named:
-            if (name := str(value.origin)) not in valid:
+        for value in self._binder.values:
+            if isinstance(name := value.origin, str) and name not in valid:
                 message = f"nothing is called '{name}'. {unknown_name(name, valid)}"
                 raise self.places.error(value.path, message)
 
     def _check_use(self) -> None:
         for call in self.calls:
-            if call.component.pool and self.graph.refreshed(call):
+            if call.component.pool and self.dependencies.refreshed(call):
                 message = "it is taken over the whole file first, so it cannot use a variable."
                 raise self.places.error(call.path, message)
         if self.spec.stft.model_fields_set and not any(map(uses_stft, self.calls)):

@@ -45,14 +45,18 @@ THROUGH = Component("estimator", "through", lambda: None, {})
 """Stands for `{of: value, through: [operators]}`, which `Scope` works out itself."""
 
 
+def values_of(call: Call) -> list[Value]:
+    return [value for _, value in leaves(call.arguments) if isinstance(value, Value)]
+
+
 def uses_stft(call: Call) -> bool:
     amounts = (value for _, value in leaves(call.arguments) if isinstance(value, Amount))
     return "stft" in call.component.needs or any(a.measures != "level" for a in amounts)
 
 
 def has_frames(call: Call) -> bool:
-    details = call.component.details
-    return uses_stft(call) or details.is_transform or details.inverts is not None
+    facts = call.component.facts
+    return uses_stft(call) or facts.transform or facts.inverts is not None
 
 
 def make_call(kind: Kind, written: Any, path: KeyPath, framings: Framings, places: Places) -> Call:

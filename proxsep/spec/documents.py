@@ -1,6 +1,7 @@
 """Find a spec by its name or path, and merge it with what it extends."""
 
 import warnings
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -65,10 +66,14 @@ def read_document(path: Path, chain: tuple[Path, ...] = ()) -> Document:
         if not isinstance(data.get("spec"), dict):
             raise places.error(("spec",), "this run record holds no spec.")
         warn_of_version(f"'{path}'", made_by(data.get("versions")), "Its result may differ now.")
-        stored = Document(data["spec"], Places(lines), str(data.get("name", path.stem)))
+        stored = Document(
+            data["spec"], Places(lines, band="replayed"), str(data.get("name", path.stem))
+        )
         return replace(extend(stored), name=stored.name) if "stages" in stored.data else stored
     if path.resolve() not in named_specs().values():
         data = _anchor_files(data, path.parent)
+    else:
+        places = replace(places, band="installed")
     extended = extend(Document(data, places, path.stem), path.parent, (*chain, path.resolve()))
     return replace(extended, name=path.stem)
 
@@ -100,10 +105,12 @@ def extend(child: Document, folder: Path = Path(), chain: tuple[Path, ...] = ())
             lambda keys, places: extend(Document(keys, places), folder, chain),
         )
     merged = merged_over(parent.data, data, child.places)
-    merged = without_stale_band(merged, parent, data.get("solver"))
+    merged = without_stale_band(merged, parent, data.get("solver"), _installed)
     kept = {k: line for k, line in parent.places.lines.items() if not replaces(data, k)}
     unwritten = {} if child.places.lines else {path: "" for path, _ in leaves(data) if path}
-    places = Places(kept | unwritten | child.places.lines)
+    has_band = isinstance(solver := data.get("solver"), dict) and "below" in solver
+    band = (child if has_band else parent).places.band
+    places = Places(kept | unwritten | child.places.lines, band=band)
     merged = with_stages(merged, stages, places) if stages else merged
     params, used = merged.get("params"), set(parameter_uses(merged).values())
     if isinstance(params, dict) and used <= params.keys():  # else the misspelt use is the fault
@@ -148,3 +155,7 @@ def _parent(name: Any, places: Places, folder: Path, chain: tuple[Path, ...]) ->
     if len(chain) > limits.EXTENDS:
         raise places.error(("extends",), f"more than {limits.EXTENDS} specs extend one another.")
     return read_document(path, chain)
+
+
+def _installed() -> Iterator[dict[str, Any]]:
+    return (read_data(path)[0] for path in named_specs().values())

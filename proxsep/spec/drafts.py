@@ -41,6 +41,10 @@ class TermDraft:
     dual_step: float | None = None
 
     @property
+    def name(self) -> str:
+        return str(self.path[1])
+
+    @property
     def of(self) -> tuple[str, ...]:
         """Its variables, each once, with the target last."""
         names = [part.of for part in self.parts] + (

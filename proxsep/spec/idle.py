@@ -50,7 +50,7 @@ def _live(blueprint: Blueprint) -> set[Call | str]:
     given_out = [node for value in blueprint.outputs.values() for node in nodes(value)]
     is_written = blueprint.spec.outputs or not blueprint.terms
     roots += [node for node in given_out if is_written or node not in blueprint.starts]
-    live = set(roots).union(*map(blueprint.graph.upstream, roots))
+    live = set(roots).union(*map(blueprint.dependencies.upstream, roots))
     return live | {call for name, call in blueprint.frames.items() if name in live}
 
 

@@ -65,7 +65,7 @@ def no_truth_as_number(given: Any, value: Any) -> Any:
     return value
 
 
-_AXES = ("channels", "samples", "frames", "bins")
+AXES = ("channels", "samples", "frames", "bins")
 
 
 def _length(given: Any) -> int | str:
@@ -100,12 +100,12 @@ def _shape(given: Any) -> list[int | str] | None:
         return given
     try:
         if 1 <= len(sizes) <= 4:
-            return [x if x in _AXES or is_parameter(x) else _length(x) for x in sizes]
+            return [x if x in AXES or is_parameter(x) else _length(x) for x in sizes]
     except UsageError:
         pass
     raise UsageError(
         "expected one to four sizes, each a count, a time such as '50 ms', or one of "
-        f"{', '.join(_AXES)}, not {given!r:.40}."
+        f"{', '.join(AXES)}, not {given!r:.40}."
     )
 
 
@@ -200,6 +200,8 @@ class Variable(Model):
     """Whether it is sound. If not, no gain applies to it, and it is one for the whole file."""
     output: str | None = None
     """The estimate that is given out under its name, unless the spec has `outputs`."""
+    complex: bool | None = None
+    """Whether it is complex. By default only an STFT is, or what starts as complex numbers."""
 
 
 _Variables = str | Annotated[list[str], Field(min_length=1)]

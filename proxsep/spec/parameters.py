@@ -66,4 +66,4 @@ def substitute(data: dict[str, Any], places: Places) -> tuple[dict[str, Any], Pl
             return [fill(item, (*path, index)) for index, item in enumerate(value)]
         return params[uses[path]] if path in uses else value
 
-    return fill(data, ()), Places(lines)
+    return fill(data, ()), Places(lines, band=places.band)

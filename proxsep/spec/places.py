@@ -1,6 +1,7 @@
 """Where each key of a spec was written, for error messages."""
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 from proxsep.errors import SpecError
 
@@ -13,6 +14,8 @@ class Places:
     """From the path of a key to "file:line"."""
     blank: set[KeyPath] = field(default_factory=set)
     """The keys after which nothing is written, not even `null`."""
+    band: Literal["written", "installed", "replayed"] = "written"
+    """Whether `solver.below` comes from the user, an installed spec or the record of a run."""
 
     def error(self, path: KeyPath, message: str) -> SpecError:
         """An error that starts with the file, line and key."""

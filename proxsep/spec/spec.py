@@ -15,7 +15,6 @@ from proxsep.errors import SpecError, UsageError
 from proxsep.spec import limits
 from proxsep.spec.blueprint import Blueprint
 from proxsep.spec.complaints import readable
-from proxsep.spec.confinement import check_band
 from proxsep.spec.documents import VERSION, extend
 from proxsep.spec.idle import refuse_idle_overrides
 from proxsep.spec.model import SpecFields
@@ -165,12 +164,9 @@ def blueprint(spec: Spec) -> Blueprint:
         )
     data, places = substitute(spec._document.data, spec._document.places)
     try:
-        draft = Blueprint(SpecFields.model_validate(data), places)
+        return Blueprint(SpecFields.model_validate(data), places)
     except ValidationError as error:
         raise readable(error, SpecFields, places) from None
-    if draft.spec.solver.below is not None:
-        check_band(draft)
-    return draft
 
 
 class Stage(NamedTuple):

@@ -5,9 +5,8 @@ from typing import Any
 
 from proxsep.registry import Component, components
 from proxsep.spec.binding import Binder
-from proxsep.spec.calls import THROUGH, Call, Value, make_call, uses_stft
+from proxsep.spec.calls import THROUGH, Call, Value, make_call, uses_stft, values_of
 from proxsep.spec.framing import Framings
-from proxsep.spec.parameters import leaves
 from proxsep.spec.places import KeyPath
 from proxsep.spec.terms import listed, parts_of
 
@@ -37,7 +36,7 @@ def _first_inverse(chain: list[tuple[KeyPath, Any]], shape: Any) -> tuple[KeyPat
     """Only weightings may come before it, unless the variable is said to have frames and bins."""
     for path, step in chain:
         component = _component(step)
-        if component and component.details.inverts:
+        if component and component.facts.inverts:
             return path, step
         if not (component and component.name == "weighting") and not has_bins(shape):
             break
@@ -99,25 +98,25 @@ def inherit_frames(binder: Binder, estimates: Mapping[str, Call]) -> None:
         if call.component is THROUGH:
             found = behind(call.arguments["of"])
             for step in call.arguments["through"]:
-                makes, is_ours = step.component.details.is_transform, step.component.is_built_in
+                makes, is_known = step.component.facts.transform, step.component.facts.axes
                 if (
                     uses_stft(step)
                     and not makes
-                    and (is_ours or "stft" not in step.component.needs)
+                    and (is_known or "stft" not in step.component.needs)
                 ):
                     inherit(step, call, found)
-                if makes or step.component.details.inverts:
+                if makes or step.component.facts.inverts:
                     found = [(step.framings, True)] if makes and uses_stft(step) else []
             yield from found
             return
-        values = [value for _, value in leaves(call.arguments) if isinstance(value, Value)]
-        found = [each for value in values if value.role != "signal" for each in behind(value)]
-        details, is_ours = call.component.details, call.component.is_built_in
+        found = [
+            each for value in values_of(call) if value.role != "signal" for each in behind(value)
+        ]
         if "stft" in call.component.needs:
             found = [(call.framings, True)]
         elif uses_stft(call):
             inherit(call, call, found)
-        yield from ((f, phases and (details.keeps_phase or not is_ours)) for f, phases in found)
+        yield from ((f, phases and call.component.facts.keeps_phase) for f, phases in found)
 
     for call in binder.calls:
         if call.component.kind == "estimator":

@@ -67,7 +67,7 @@ def _within(places: Places, path: KeyPath) -> Places:
     lines = {key[2:]: line for key, line in places.lines.items() if key[:2] == path}
     if () in lines:  # a stage that is written as a name alone
         lines.setdefault(("extends",), lines[()])
-    return Places(lines, {key[2:] for key in places.blank if key[:2] == path})
+    return Places(lines, {key[2:] for key in places.blank if key[:2] == path}, places.band)
 
 
 def with_stages(data: Keys, stages: Sequence[StageDocument], places: Places) -> Keys:

@@ -9,8 +9,9 @@ import pyproximal
 
 from proxsep.errors import UsageError
 from proxsep.plan.building.chains import Chain
-from proxsep.plan.building.expressions import Expression, expression
+from proxsep.plan.building.expressions import Expression, expression, shaped
 from proxsep.plan.building.scope import Scope
+from proxsep.plan.graph.confinement import Confinement
 from proxsep.priors import Agreement, Prior, SumTo
 from proxsep.priors.foreign import adopt, traits
 from proxsep.priors.indicators import Indicator
@@ -18,7 +19,6 @@ from proxsep.priors.overlapping import Expanded
 from proxsep.solver import Problem, Term
 from proxsep.solver.norms import norm_bound
 from proxsep.spec.calls import Call
-from proxsep.spec.confinement import needs_full_rate, unheld
 from proxsep.spec.drafts import TermDraft
 
 
@@ -50,7 +50,7 @@ def _term(scope: Scope, draft: TermDraft, found: Expression) -> tuple[Term, Chai
     is_fixed = not any(part.times_path in scope.fitted for part in draft.parts)
     is_alike = len({scope.variable(name).dtype for name in draft.of}) == 1
     if draft.is_plain_sum and draft.minus and is_fixed and is_alike:
-        total = scope.shaped(draft.minus, chain.shape)
+        total = shaped(scope, draft.minus, chain.shape, scope.graph.terms[draft.name].inner)
         laid_out = Chain((len(draft.of), *chain.shape), chain.dtype)
         return Term(SumTo(total), of=draft.of, use="prox"), laid_out
     prior = Agreement(chain.shape, to=np.zeros(()))
@@ -60,8 +60,8 @@ def _term(scope: Scope, draft: TermDraft, found: Expression) -> tuple[Term, Chai
             target = None if target is None else prior.operator.matvec(target)
             chain, prior = chain.then(prior.operator), prior.prior
         prior = _checked(scope, draft.prior, prior, chain)
-        if isinstance(prior, Indicator) and scope.setting.divisor > 1:
-            raise needs_full_rate(scope.blueprint, unheld(draft.path[1]))
+        if isinstance(prior, Indicator) and scope.graph.rate < scope.graph.file_rate:
+            raise scope.graph.derived(Confinement).unheld(draft.name)
     use = draft.use
     if use == "prox" and chain.frame_bound is None:
         if not draft.is_constraint:

@@ -1,4 +1,4 @@
-"""Solve only below a frequency, at a sample rate that is just high enough for it.
+"""Solve only below a frequency: a map to a problem at a lower sample rate, and back.
 
 The input and the starts are decimated, and the rounds run on those as they would on a file of the
 lower rate. Each STFT keeps its frames, and has fewer bins. What the rounds have changed is then
@@ -9,38 +9,20 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any, Generic, TypeVar
+from functools import lru_cache
+from typing import Generic, TypeVar
 
-from proxsep.base import units
-from proxsep.base.namespace import Tensor, pad
-from proxsep.operators.resampling import PASSBAND, Resampling
+import numpy as np
+
+from proxsep.base.namespace import Tensor, namespace, pad
+from proxsep.operators.resampling import Resampling
+from proxsep.plan.building.elimination import Elimination
 from proxsep.plan.building.scope import Scope
-from proxsep.spec.band_inheritance import is_users_band
-from proxsep.spec.blueprint import Blueprint
-from proxsep.spec.calls import Call, uses_stft
-from proxsep.spec.confinement import handed_down
+from proxsep.plan.graph.confinement import Confinement
+from proxsep.plan.graph.nodes import Node
+from proxsep.spec.calls import Value
 
 AnyScope = TypeVar("AnyScope", bound=Scope)
-
-_SHORTEST = 16  # samples of a window at the lower rate
-NO_ROOM = "this rate and these windows leave no room for a lower rate, so all of it is solved"
-
-
-def divisor_of(draft: Blueprint, rate: float) -> int:
-    """Of the rate: the largest power of two that keeps the band and divides each window and hop."""
-    if (below := draft.spec.solver.below) is None:
-        return 1
-    framings = [draft.frame_settings(call, rate) for call in draft.calls if uses_stft(call)]
-    common = math.gcd(*(each[key] for each in framings for key in ("length", "hop")))
-    most = min([PASSBAND * rate / units.hertz(below), *(f["length"] / _SHORTEST for f in framings)])
-    return math.gcd(common, 2 ** max(0, math.floor(math.log2(most))))
-
-
-def idle_band(draft: Blueprint, rate: float) -> list[str]:
-    """What to tell a user whose band does nothing."""
-    if draft.spec.solver.below is None or divisor_of(draft, rate) > 1:
-        return []
-    return [f"solver.below: {NO_ROOM}."] if is_users_band(draft.places) else []
 
 
 class Band(Generic[AnyScope]):
@@ -48,79 +30,66 @@ class Band(Generic[AnyScope]):
 
     def __init__(self, whole: AnyScope) -> None:
         self.whole = self.scope = whole
-        draft, setting = whole.blueprint, whole.setting
-        self.divisor = k = divisor_of(draft, setting.rate) if setting.divisor == 1 else 1
+        confined, setting = whole.graph.derived(Confinement), whole.setting
+        self.divisor = k = confined.divisor
+        self.gain = math.sqrt(k)
+        """On each signal. It keeps the energy, and the size of each bin."""
         if k == 1:
             return
         self._lead = whole.start % k  # zeros, so that every chunk keeps the same samples
-        size, rate = self._lead + whole.input.shape[-1], setting.rate / k
-        self._down = Resampling(
-            (size,), math.ceil(size / k), Fraction(1, k), rate, whole.input.dtype
-        )
-        self._gain = math.sqrt(k)  # which keeps the energy, and the size of each bin
+        self._down = _decimation(self._lead + whole.input.shape[-1], k, whole.input.dtype)
         self._known: dict[int, tuple[Tensor, Tensor]] = {}
-        lower = replace(
-            setting,
-            rate=rate,
-            divisor=k,
-            gain=setting.gain * self._gain,
-            total_samples=math.ceil(setting.total_samples / k),
-            excerpt_start=setting.excerpt_start // k,
-            pooled={call: self._estimate(call) for call in handed_down(draft)},
-        )
+        given = {x: self._handed_down(x, user) for x, user in confined.handed_down.items()}
+        self._starts = {name: whole.variable(name) for name in whole.graph.variables}
+        self.scope = scope = whole.bare_copy()
         signals = {name: self._lowered(signal) for name, signal in whole.signals.items()}
-        self.scope = whole.at_lower_rate(signals, lower)
-        self._starts = {name: whole.variable(name) for name in draft.starts}
-        self.scope.update({name: self._lowered(x) for name, x in self._starts.items()})
+        total, first = math.ceil(setting.total_samples / k), setting.excerpt_start // k
+        lower = replace(setting, total_samples=total, excerpt_start=first, pooled={})
+        scope.bind(confined.graph, signals, lower, whole.start // k)
+        scope.given = given
+        scope.update({name: self._lowered(x) for name, x in self._starts.items()})
 
-    def raised(self, variables: Mapping[str, Tensor]) -> dict[str, Tensor]:
+    def invert(self, variables: Mapping[str, Tensor]) -> dict[str, Tensor]:
         """The whole signals for a solution in the band. The last of a sum is what is left."""
         if self.divisor == 1:
             return dict(variables)
-        whole = self.whole
-        sums = {
-            t.of[-1]: (t.of[:-1], t.minus)
-            for t in whole.blueprint.terms.values()
-            if t.is_constraint
-        }
-        is_rest = sums.keys() - {name for others, _ in sums.values() for name in others}
-        found = {}
-        for name, start in self._starts.items():
-            if name not in is_rest:
-                change = (variables[name] - self._lowered(start)) * (self.divisor / self._gain)
-                found[name] = start + self._down.apply_adjoint(change)[..., self._lead :]
-        for name in is_rest:
-            others, total = sums[name]
-            found[name] = whole.value(total) - sum(found[other] for other in others)  # type: ignore[arg-type]
+        whole, found = self.whole, {}
+        sums = {t.of[-1]: t for t in whole.blueprint.terms.values() if t.is_constraint}
+        rests = sums.keys() - {name for term in sums.values() for name in term.of[:-1]}
+        for name in self._starts.keys() - rests:
+            change = (variables[name] - self._lowered(start := self._starts[name])) * self.gain
+            found[name] = start + self._down.apply_adjoint(change)[..., self._lead :]
+        for term in (sums[name] for name in rests):
+            found = Elimination(term.of, whole.value(term.minus)).invert(found)  # type: ignore[arg-type]
         return {name: found[name] for name in self._starts}
-
-    def note_reach(self) -> None:
-        """Tell `whole` how far along time the problem acts, once that has been built."""
-        if self.divisor > 1:
-            self.whole.timeline.include(self.scope.timeline, self.divisor)
 
     def close(self) -> None:
         """Leave the solution in `whole`."""
         if self.divisor > 1:
-            self.note_reach()
-            self.whole.update(self.raised({n: self.scope.variable(n) for n in self._starts}))
+            self.whole.update(self.invert({n: self.scope.variable(n) for n in self._starts}))
 
     def _lowered(self, signal: Tensor) -> Tensor:
         if id(signal) not in self._known:
             padded = pad(signal, -1, self._lead, 0) if self._lead else signal
-            self._known[id(signal)] = signal, self._gain * self._down.apply(padded)
+            self._known[id(signal)] = signal, self.gain * self._down.apply(padded)
         return self._known[id(signal)][1]
 
-    def _estimate(self, call: Call) -> Any:
-        """A signal is decimated, and a spectrum cut. Any other array stays as it is."""
-        whole, found = self.whole, self.whole.estimate(call)
-        stft = whole.stft(call) if uses_stft(call) else None
+    def _handed_down(self, value: Value, user: Node) -> Tensor:
+        """A signal is decimated, and a spectrum cut. `user` is the node that takes it."""
+        whole, node = self.whole, self.whole.graph[value]
+        array, is_met = whole.value(value), value.path[-1] in ("minus", "target", "equals")
+        if "samples" in node.axes or (is_met and "samples" in user.axes):
+            shape = np.broadcast_shapes(array.shape, (1, whole.input.shape[-1]))
+            signal = array if array.shape == shape else namespace(array).broadcast_to(array, shape)
+            is_sound = is_met or node.degree != 0 or value.role == "signal"
+            return self._lowered(signal) if is_sound else self._lowered(signal) / self.gain
+        framed = {("bins",): node, ("?",): user}.get(node.axes[-1:])
+        if framed and (settings := whole.graph.frame_settings.get(framed.frames)):
+            has_bins = array.shape[-1:] == (settings["length"] // 2 + 1,)
+            return array[..., : settings["length"] // self.divisor // 2 + 1] if has_bins else array
+        return array
 
-        def lowered(x: Any) -> Any:
-            shape = getattr(x, "shape", ())
-            if whole.timeline.is_signal(shape):
-                return self._lowered(x)
-            is_spectrum = stft and shape[-1:] == (stft.bins,)
-            return x[..., : stft.length // self.divisor // 2 + 1] if stft and is_spectrum else x
 
-        return type(found)(*map(lowered, found)) if call.component.fields else lowered(found)
+@lru_cache(maxsize=8)
+def _decimation(size: int, divisor: int, dtype: np.dtype) -> Resampling:
+    return Resampling((size,), math.ceil(size / divisor), Fraction(1, divisor), 1.0, dtype)

@@ -37,6 +37,10 @@ class Chain:
             chain = replace(chain, shape=shape, dtype=dtype, steps=(*chain.steps, step))
         return chain
 
+    def applied_to(self, data: np.ndarray) -> np.ndarray:
+        flat = functools.reduce(lambda x, step: step.matvec(x), self.steps, data.ravel())
+        return flat.reshape(self.shape)
+
     def composed(self) -> pylops.LinearOperator | None:
         """All steps as one operator, or None if there are none."""
         if len(self.steps) < 2:

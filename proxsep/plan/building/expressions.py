@@ -6,10 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from proxsep.base.namespace import namespace
+from proxsep.errors import UsageError
 from proxsep.operators import Weighting
 from proxsep.operators.summing import Sum, Summand, SumOfChains
 from proxsep.plan.building.chains import Chain
+from proxsep.plan.building.checks import check_meets
 from proxsep.plan.building.scope import Scope
+from proxsep.plan.graph.nodes import Node
 from proxsep.solver import norm_bound
 from proxsep.spec.calls import Value
 from proxsep.spec.drafts import PartDraft, TermDraft
@@ -33,7 +37,8 @@ class _Piece(NamedTuple):
 def expression(scope: Scope, draft: TermDraft) -> Expression:
     inner = _added(scope, draft, [_part(scope, part) for part in draft.parts])
     chain = scope.chain(inner.chain, draft.through)
-    offset, target = _fixed(scope, draft.minus, inner.chain), _fixed(scope, draft.target, chain)
+    offset = _fixed(scope, draft.minus, inner.chain, scope.graph.terms[draft.name].inner)
+    target = _fixed(scope, draft.target, chain, scope.graph.terms[draft.name].image)
     if offset is not None and (inner.chain.steps or draft.target_variable):
         # It is no shift of the variables themselves, so it moves behind the operators.
         for step in chain.steps[len(inner.chain.steps) :]:
@@ -59,7 +64,10 @@ def _added(scope: Scope, draft: TermDraft, pieces: Sequence[_Piece]) -> _Piece:
         return pieces[0]
     if len({piece.chain.shape for piece in pieces}) > 1:
         shapes = ", ".join(f"{piece.chain.shape} from {' and '.join(piece.of)}" for piece in pieces)
-        raise scope.blueprint.places.error(draft.path, f"its parts differ in shape: {shapes}.")
+        term = scope.graph.terms[draft.name]
+        types = (term.image if draft.target_variable in pieces[-1].of else term.inner).inputs
+        message = f"its parts differ in shape: {shapes}. They are {' and '.join(map(str, types))}."
+        raise scope.blueprint.places.error(draft.path, message)
     names = tuple(dict.fromkeys(name for piece in pieces for name in piece.of))
     first = pieces[0].chain
     if len(names) == len(pieces) and all(not c.steps and c.dtype == first.dtype for _, c in pieces):
@@ -88,12 +96,22 @@ def _added(scope: Scope, draft: TermDraft, pieces: Sequence[_Piece]) -> _Piece:
     return _Piece(names, Chain(total.dimsd, dtype, (total,)))
 
 
-def _fixed(scope: Scope, value: Value | None, chain: Chain) -> np.ndarray | None:
+def _fixed(scope: Scope, value: Value | None, chain: Chain, joined: Node) -> np.ndarray | None:
     """A value to subtract from what `chain` gives, flat and of its dtype."""
     if value is None:
         return None
-    array = scope.shaped(value, chain.shape)
+    array = shaped(scope, value, chain.shape, joined)
     if np.iscomplexobj(array) and chain.dtype.kind != "c":
         message = "it is complex, and what it is subtracted from is real."
         raise scope.blueprint.places.error(value.path, message)
     return array.astype(chain.dtype, copy=False).ravel()
+
+
+def shaped(scope: Scope, value: Value, shape: tuple[int, ...], joined: Node) -> np.ndarray:
+    """A value, broadcast to the data that it meets in the node `joined`."""
+    array = scope.value(value)
+    try:
+        check_meets(value.path[-1], array, scope.graph[value], shape, joined.inputs[0])
+    except UsageError as error:
+        raise scope.blueprint.places.error(value.path, str(error)) from None
+    return array if array.shape == shape else namespace(array).broadcast_to(array, shape)

@@ -7,43 +7,46 @@ from proxsep.base.namespace import namespace
 from proxsep.errors import UsageError
 from proxsep.operators.base import Shape, check_fits, precision_of
 from proxsep.operators.transform import Transform
-from proxsep.plan.building.timeline import Sound, Timeline
+from proxsep.plan.graph.graph import Graph
+from proxsep.plan.graph.variable import Unknown
 from proxsep.spec import limits
-from proxsep.spec.blueprint import Blueprint
 
 
 def laid_out(
-    blueprint: Blueprint,
-    timeline: Timeline,
-    name: str,
+    graph: Graph,
+    variable: Unknown,
     start: np.ndarray,
     transform: Transform | None,
+    audio: Shape,
+    *,
+    is_signal: bool,
 ) -> np.ndarray:
     """One number fills the variable, and a signal starts a spectrogram with its transform."""
-    variable = blueprint.spec.variables[name]
-    is_signal = timeline.is_signal(start.shape) and np.isrealobj(start)
-    shape = start.shape or (transform.dimsd if transform else timeline.input.shape)
-    is_complex = name in blueprint.unknowns.inverses and (not start.ndim or is_signal)
-    is_complex = is_complex or name in blueprint.unknowns.synthesised
-    if transform and is_signal and name in blueprint.unknowns.inverses:
-        start, shape = transform.apply(start), transform.dimsd
-    if variable.shape:
-        is_complex = is_complex or (variable.stft is not None and variable.shape[-1] == "bins")
-        try:
-            shape = _counted(variable.shape, timeline.input, transform)
+    keys, shape = variable.keys, start.shape or (transform.dimsd if transform else audio)
+    is_complex = variable.is_made_complex(starts_as_sound=is_signal or not start.ndim)
+    try:
+        if keys.complex is False and np.iscomplexobj(start):
+            raise UsageError("it says `complex: false`, but its start is complex.")
+        if transform and is_signal and variable.is_transformed:
+            start, shape = transform.apply(start), transform.dimsd
+            start = start.real if keys.complex is False else start
+        if keys.shape:
+            shape = _counted(keys.shape, audio, graph.rate, transform)
             check_fits("start", start, shape)
-        except UsageError as error:
-            raise blueprint.places.error(("variables", name), str(error)) from None
-    if transform and is_complex and transform.dtype.kind == "c":
+    except UsageError as error:
+        raise graph.blueprint.places.error(variable.path, str(error)) from None
+    if is_complex:
         start = start.astype(precision_of(start.dtype, is_complex=True))
     return start if start.shape == shape else namespace(start).full(shape, start)
 
 
-def _counted(written: list[int | str], audio: Sound, transform: Transform | None) -> Shape:
-    sizes = dict(zip(("channels", "samples"), audio.shape, strict=True))
+def _counted(
+    written: list[int | str], audio: Shape, rate: float, transform: Transform | None
+) -> Shape:
+    sizes = dict(zip(("channels", "samples"), audio, strict=True))
     sizes |= {"frames": transform.frames, "bins": transform.bins} if transform else {}
     fixed = [
-        size if isinstance(size, int) else sizes.get(size) or _samples(size, audio.rate)
+        size if isinstance(size, int) else sizes.get(size) or _samples(size, rate)
         for size in written
     ]
     own = [size for size, word in zip(fixed, written, strict=True) if word not in sizes]

@@ -1,5 +1,6 @@
 """Describe a spec's objective and plan, as it is built on a moment of noise."""
 
+import math
 import re
 import textwrap
 from collections.abc import Collection, Iterator, Mapping
@@ -14,15 +15,24 @@ from proxsep.operators import STFT
 from proxsep.operators.base import as_shape
 from proxsep.operators.resampling import PASSBAND
 from proxsep.operators.transform import Transform
-from proxsep.plan.building.band import NO_ROOM, Band, divisor_of
-from proxsep.plan.building.caveats import chunking_effects, doubts, non_local_priors
-from proxsep.plan.building.latency import in_milliseconds, needs_of
+from proxsep.plan.building.band import Band
+from proxsep.plan.building.caveats import doubts, non_local_priors
+from proxsep.plan.building.measuring import compile_graph, on_noise
 from proxsep.plan.building.scope import Scope
 from proxsep.plan.describing import legend
 from proxsep.plan.describing.formula import formulas
 from proxsep.plan.fast.rewrites import REWRITES, Plan, chosen_rewrites
 from proxsep.plan.fast.scope import RewritingScope
-from proxsep.plan.rehearsal import lacking_data, noise_scope, rehearse
+from proxsep.plan.graph.confinement import NO_ROOM, Confinement
+from proxsep.plan.graph.graph import Graph
+from proxsep.plan.graph.reach import (
+    NOT_LOCAL,
+    chunking_effects,
+    in_milliseconds,
+    needs_of,
+    reach_of,
+)
+from proxsep.plan.rehearsal import lacking_data, rehearse
 from proxsep.plan.rounds import step_rule
 from proxsep.priors import SumTo
 from proxsep.solver import norm_bound
@@ -99,17 +109,26 @@ def explain(
         return f"\n\n{'─' * 98}\n".join(parts)
     data = given_data(loaded, data, rate, complete=False)
     draft, caveats = blueprint(loaded), []
-    trial = draft, rate, (channels, samples), chosen_rewrites(plan, without), data
+    graph, rewrites = (
+        compile_graph(draft, rate, (channels, samples), data),
+        chosen_rewrites(plan, without),
+    )
     try:
-        scope, built = rehearse(*trial)
+        scope, built = rehearse(graph, (channels, samples), rewrites)
     except SpecError as error:
         if not (excuse := lacking_data(draft, data, error)):
             raise
-        scope, built, caveats = noise_scope(*trial), None, [excuse]
+        scope, built, caveats = (
+            on_noise(RewritingScope, graph, (channels, samples), rewrites),
+            None,
+            [excuse],
+        )
+    is_typed = not caveats
     if built:
-        caveats += doubts(draft, built.assembly) + non_local_priors(draft, built.assembly)
-    caveats += chunking_effects(scope)
-    if draft.spec.solver.rounds > 1 and any(map(draft.graph.refreshed, draft.calls)):
+        caveats += doubts(graph, built.assembly)
+        caveats += map(NOT_LOCAL.format, () if graph.whole else non_local_priors(built.assembly))
+    caveats += graph.misplaced_data({}) + chunking_effects(graph) if is_typed else []
+    if draft.spec.solver.rounds > 1 and any(map(draft.dependencies.refreshed, draft.calls)):
         caveats.append("Each round has its own problem, so the rounds as a whole are not convex.")
     solved = Band(scope).scope if built else scope
     sections = {
@@ -120,12 +139,13 @@ def explain(
         "Spectrogram variables": [
             f"{name} [{_framing(scope.transform(draft.frames[name]))}]"
             for name in draft.starts
-            if name in draft.unknowns.inverses
+            if name in draft.inverses
         ],
         "Objective": _objective(draft),
-        "Symbols": _defined(legend.symbols(draft, rate)) if draft.terms else [],
-        "Band": _band(draft, rate),
-        f"Terms, at {solved.setting.rate:g} Hz": _terms(solved, built) if built else [],
+        "Symbols": _defined(legend.symbols(draft, rate, graph)) if draft.terms else [],
+        "Types": _types(graph) if is_typed else [],
+        "Band": _band(graph),
+        f"Terms, at {solved.graph.rate:g} Hz": _terms(solved, built) if built else [],
         "Steps": _steps(scope, built) if built and draft.terms else [],
         "Certificate": [_certificate(scope, built)] if built and draft.terms else [],
         "Rewrites": _rewrites(scope, built),
@@ -150,16 +170,37 @@ def _objective(draft: Blueprint) -> Iterator[str]:
                 yield f"{'':14}{formula.frozen}"
 
 
-def _band(draft: Blueprint, rate: float) -> Iterator[str]:
-    if draft.spec.solver.below is None:
+def _band(graph: Graph) -> Iterator[str]:
+    if graph.blueprint.spec.solver.below is None:
         return
-    if (divisor := divisor_of(draft, rate)) == 1:
+    if (divisor := graph.derived(Confinement).divisor) == 1:
         yield NO_ROOM
         return
-    lower = rate / divisor
+    lower = graph.rate / divisor
     yield f"the rounds and their estimates run at 1/{divisor} of the sample rate"
     yield f"they act in full below {PASSBAND * lower:.0f} Hz"
     yield f"above {lower / 2:.0f} Hz, each variable stays at its start"
+
+
+def _types(graph: Graph) -> Iterator[str]:
+    draft = graph.blueprint
+    names = [*draft.spec.inputs, *graph.data, *draft.computed_names]
+    nodes = {name: graph[name] for name in names}
+    nodes |= {f"term {name}": term.image for name, term in graph.terms.items()}
+    nodes |= {f"output {name}": node for name, node in graph.outputs.items()}
+    width = max(map(len, nodes), default=0)
+    for name, node in nodes.items():
+        degree = {0: "the same at any level", 1: "follows the level"}.get(node.degree)
+        degree = degree or (
+            "depends on the level" if math.isnan(node.degree) else f"level^{node.degree:.3g}"
+        )
+        *_, past, future = node.reach if name.startswith("term ") else reach_of(graph, node)
+        span = ", ".join("all" if x == math.inf else f"{x:.2g} s" for x in (past, future))
+        facts = [str(node), degree, *[f"reaches back and ahead {span}"] * bool(past or future)]
+        sources = sorted(node.variables - {name})
+        yield f"{name:{width}}  " + "; ".join(
+            facts + [f"from {', '.join(sources)}"] * bool(sources)
+        )
 
 
 def _defined(entries: list[legend.Entry]) -> Iterator[str]:
@@ -180,10 +221,10 @@ def _call(scope: Scope, call: Call) -> str:
     text = f"{call.component.name}({arguments})" if arguments else call.component.name
     if call.component is THROUGH:
         text = _brief(call.given)
-    details = call.component.details
-    if "stft" in call.component.needs or details.is_transform or details.inverts:
+    facts = call.component.facts
+    if "stft" in call.component.needs or facts.transform or facts.inverts:
         text += f" [{_framing(scope.transform(call))}]"
-    return text + (" (refreshed)" if scope.blueprint.graph.refreshed(call) else "")
+    return text + " (refreshed)" * scope.blueprint.dependencies.refreshed(call)
 
 
 def _brief(value: Any) -> str:
@@ -261,10 +302,10 @@ def _certificate(scope: Scope, plan: Plan) -> str:
 
 def _streaming(scope: Scope, plan: Plan | None) -> str:
     try:
-        least = needs_of(scope, plan.assembly if plan else None).least_latency
+        least = needs_of(scope.graph, non_local_priors(plan.assembly) if plan else ()).least_latency
     except UsageError as error:
         return str(error)
-    return f"the least latency is {in_milliseconds(least, scope.setting.rate)}"
+    return f"the least latency is {in_milliseconds(least, scope.graph.rate)}"
 
 
 def _rewrites(scope: RewritingScope, plan: Plan | None) -> Iterator[str]:
@@ -274,7 +315,7 @@ def _rewrites(scope: RewritingScope, plan: Plan | None) -> Iterator[str]:
         "single_precision": bool(chosen),
         "compiled_stft": any(type(stft) is not STFT for stft in stfts),
         "share_work": bool(scope.sharing.twins or scope.sharing.users),
-        "fuse_product": scope.fuses_a_product,
+        "fuse_product": bool(scope.factors),
         "block_convolution": scope.in_blocks,
         plan and plan.primal_rewrite: True,
     }

@@ -64,7 +64,7 @@ def unused(blueprint: Blueprint, letter: str) -> str:
 
 def symbol_of(blueprint: Blueprint, call: Call, key: str) -> str:
     """What stands for an array argument: its usual letter, or its name where that would confuse."""
-    letter, origin = call.component.details.symbols[key], call.arguments[key].origin
+    letter, origin = call.component.facts.symbols[key], call.arguments[key].origin
     alike = (
         c for term in blueprint.terms.values() for c in term.calls if c.component is call.component
     )
@@ -127,7 +127,7 @@ class _Writer:
 
     def _own_letters(self, call: Call, template: str) -> str:
         """No letter of an operator may look like a name of the spec, or like another array."""
-        keys = {letter: key for key, letter in call.component.details.symbols.items()}
+        keys = {letter: key for key, letter in call.component.facts.symbols.items()}
 
         def written(match: re.Match[str]) -> str:
             letter = match["plain"] or match["curly"]
@@ -178,5 +178,5 @@ def _frozen(blueprint: Blueprint, draft: TermDraft) -> str:
 
 
 def variables_behind(blueprint: Blueprint, value: Value) -> list[str]:
-    sources = set(nodes(value)).union(*map(blueprint.graph.upstream, nodes(value)))
+    sources = set(nodes(value)).union(*map(blueprint.dependencies.upstream, nodes(value)))
     return [name for name in blueprint.starts if name in sources]

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from proxsep.plan.building.level import REFERENCE_RATE
+from proxsep.plan.building.measuring import compile_graph
 from proxsep.plan.describing.formula import (
     Formula,
     applied_to_x,
@@ -13,6 +15,7 @@ from proxsep.plan.describing.formula import (
     unused,
     variables_behind,
 )
+from proxsep.plan.graph.graph import Graph
 from proxsep.registry.arguments import Amount
 from proxsep.spec.blueprint import Blueprint
 from proxsep.spec.calls import THROUGH, Call, Value
@@ -26,9 +29,10 @@ class Entry(NamedTuple):
     meaning: str
 
 
-def symbols(blueprint: Blueprint, rate: float | None) -> list[Entry]:
+def symbols(blueprint: Blueprint, rate: float | None, graph: Graph | None = None) -> list[Entry]:
     """The unknowns, the operators and priors, and the fixed values that the terms are given."""
-    entries = [_named(name, _unknown(blueprint, name)) for name in blueprint.starts]
+    graph = graph or compile_graph(blueprint, rate or REFERENCE_RATE)
+    entries = [_named(name, _unknown(graph, name)) for name in blueprint.starts]
     meanings = defaultdict(set)
     for call in (call for draft in blueprint.terms.values() for call in draft.calls):
         meanings[applied_to_x(blueprint, call).text].add(_meaning(call, rate))
@@ -72,12 +76,12 @@ def _named(name: str, meaning: str) -> Entry:
     return Entry(Formula(name, False, "{@0}", (name,)), meaning)
 
 
-def _unknown(blueprint: Blueprint, name: str) -> str:
-    unknowns, shape = blueprint.unknowns, blueprint.spec.variables[name].shape
-    kind = " spectrogram" * (name in unknowns.inverses)
+def _unknown(graph: Graph, name: str) -> str:
+    blueprint, shape = graph.blueprint, graph[name].keys.shape
+    kind = " spectrogram" * (name in blueprint.inverses)
     kind += f" of shape [{', '.join(map(str, shape))}]" if shape else ""
-    facts = " It is no sound, so no gain applies to it." * (name in unknowns.unscaled)
-    facts += " It is one for the whole file." * (name in unknowns.whole)
+    facts = " It is no sound, so no gain applies to it." * (graph[name].degree == 0)
+    facts += " It is one for the whole file." * (name in graph.whole)
     return f"an unknown{kind}, which starts at {_written(blueprint.starts[name].origin)}.{facts}"
 
 
@@ -103,7 +107,7 @@ def _givens(
                 continue
             name = call.component.name
             letter = unused(blueprint, "w") if key == "weights" else None
-            if key in call.component.details.symbols:
+            if key in call.component.facts.symbols:
                 letter = symbol_of(blueprint, call, key)
             meaning = f"in {term}: {_traced(blueprint, argument.origin)}"
             if argument.level:

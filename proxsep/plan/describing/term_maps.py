@@ -8,7 +8,7 @@ import numpy as np
 from proxsep.operators import Weighting
 from proxsep.plan.building.assemble import assemble
 from proxsep.plan.building.chains import Chain
-from proxsep.plan.describing.axes import axes_of, term_roots
+from proxsep.plan.describing.coordinates import coordinates
 from proxsep.plan.rounds import LastRound
 from proxsep.priors import Shrinkage
 from proxsep.priors.indicators import Indicator
@@ -37,27 +37,24 @@ class TermMap(NamedTuple):
 def term_maps(last: LastRound) -> Iterator[TermMap]:
     """Of the variables that are coefficients, and of the terms along time, except sets."""
     scope = last.start.bare_copy()
-    assembly, rate = assemble(scope), scope.setting.rate
-    for name, x in last.variables.items():
-        axes = axes_of(scope, x.shape, [name])
-        if name in scope.blueprint.unknowns.inverses and axes.times is not None:
+    assembly, graph, origin = assemble(scope), scope.graph, scope.start / scope.graph.rate
+    for name in scope.blueprint.inverses:
+        times, frequencies, _ = coordinates(scope, graph[name], (x := last.variables[name]).shape)
+        if times is not None:
             energy = (np.abs(x) ** 2).reshape(-1, *x.shape[-2:]).sum(0)
-            yield TermMap(
-                name, "variable", energy, axes.times + scope.start / rate, axes.frequencies
-            )
+            yield TermMap(name, "variable", energy, times + origin, frequencies)
     solution = {name: x.ravel() for name, x in last.variables.items()}
     for name, term in assembly.problem.terms.items():
         chain = assembly.chains[name]
-        axes = axes_of(scope, chain.shape, term_roots(scope.blueprint, name))
         if scope.blueprint.terms[name].is_constraint or isinstance(term.prior, Indicator):
             continue
-        times = axes.times
-        if times is None or not (axes.is_signal or axes.frequencies is not None):
+        times, frequencies, frames = coordinates(scope, graph.terms[name].image, chain.shape)
+        if times is None or (frames and frequencies is None):
             continue
         for quantity, values in _quantities(term, chain, term.forward(solution)):
-            stacked = values.reshape(-1, len(times), 1 if axes.is_signal else chain.shape[-1])
+            stacked = values.reshape(-1, len(times), chain.shape[-1] if frames else 1)
             joined = stacked.mean(0) if quantity in ("w", "W") else stacked.sum(0)
-            yield TermMap(name, quantity, joined, times + scope.start / rate, axes.frequencies)
+            yield TermMap(name, quantity, joined, times + origin, frequencies)
 
 
 def _quantities(

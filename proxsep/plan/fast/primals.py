@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from proxsep.kernels import entries, pair
+from proxsep.plan.building.elimination import Elimination
 from proxsep.plan.fast.blocks import flat_stages, for_blocks, in_blocks, part_of, scratch
 from proxsep.plan.fast.compiled_stft import dense
 from proxsep.plan.fast.matching import Match
@@ -56,7 +57,7 @@ class PairPrimal(KernelPrimal):
         return self._both(state.x[self.names[0]], state)
 
     def _both(self, first: np.ndarray, state: State) -> Vectors:
-        both = dict(zip(self.names, (first, self.total - first), strict=True))
+        both = Elimination(self.names, self.total).invert({self.names[0]: first})
         return {name: both[name] for name in state.x}
 
 

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from proxsep.registry import is_shipped
-from proxsep.spec.calls import Call, Value, uses_stft
-from proxsep.spec.framing import frame_settings
+from proxsep.plan.graph.graph import Graph
+from proxsep.spec.calls import Call, Value
 
 Analysis = tuple[Hashable, Hashable]
 """The STFT of one signal: what the signal is, and the window, length and hop."""
@@ -17,8 +16,8 @@ Analysis = tuple[Hashable, Hashable]
 class Sharing:
     """What is equal in a spec at one sample rate."""
 
-    def __init__(self, every: Sequence[Call], rate: float) -> None:
-        self._rate, self._keys = rate, dict[Call, Hashable]()
+    def __init__(self, every: Sequence[Call], graph: Graph | Any) -> None:
+        self._graph, self._keys = graph, dict[Call, Hashable]()
         equal, users = defaultdict(list), defaultdict(set)
         for call in every:
             equal[self._key(call)].append(call)
@@ -40,12 +39,12 @@ class Sharing:
                 yield name, (self._key(value), self._framing(call))
 
     def _framing(self, call: Call) -> Hashable:
-        return self._key(frame_settings(call.framings, self._rate)) if uses_stft(call) else None
+        return self._graph.rates[call], self._key(self._graph.frame_settings.get(call))
 
     def _key(self, thing: Any) -> Hashable:
         """Equal for things that give equal arrays."""
         if isinstance(thing, Value):
-            return self._key(thing.origin)
+            return self._key(thing.origin), bool(thing.level)
         if isinstance(thing, Call):
             return self._keys.get(thing) or self._keys.setdefault(thing, self._call_key(thing))
         if isinstance(thing, dict):
@@ -57,9 +56,9 @@ class Sharing:
         return (type(thing), thing) if isinstance(thing, Hashable) else id(thing)
 
     def _call_key(self, call: Call) -> Hashable:
-        """A plugin's estimator may draw random numbers, so two calls of it stay two."""
-        ours = is_shipped(call.component.build)
-        if call.component.kind != "estimator" or not ours or call.component.pool:
+        """An estimator may draw random numbers, and two calls of it then stay two."""
+        component = call.component
+        if component.kind != "estimator" or not component.facts.repeatable or component.pool:
             return call
         return call.component, self._key(call.arguments), self._framing(call)
 
@@ -78,7 +77,7 @@ class Analyses:
         for name, analysis in self._sharing.analyses.get(call, {}).items():
             if users := self._sharing.users.get(analysis):
                 lent[id(arguments[name])] = self._results[analysis]
-                self._done[analysis].add(call)
+                self._done[analysis].add(self._sharing.twins.get(call, call))
                 if self._done[analysis] >= users:
                     del self._results[analysis], self._done[analysis]
         return lent

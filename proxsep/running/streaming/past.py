@@ -10,9 +10,9 @@ import numpy as np
 
 from proxsep.audio.chunks import Signals
 from proxsep.operators.base import in_precision_of
+from proxsep.plan.building.level import REFERENCE_RATE
 from proxsep.plan.building.scope import Scope
 from proxsep.running.pooling import in_passes, pooled
-from proxsep.running.separation import REFERENCE_RATE
 from proxsep.spec.blueprint import Blueprint
 from proxsep.spec.calls import Call
 

@@ -16,8 +16,8 @@ from proxsep.base import units
 from proxsep.base.threads import use_threads
 from proxsep.errors import AudioError, ProxsepWarning, UsageError
 from proxsep.kernels.compiling import falling_back
-from proxsep.plan.building.latency import in_milliseconds
-from proxsep.running.streaming.window import Method, Window
+from proxsep.plan.graph.reach import in_milliseconds
+from proxsep.running.streaming.window import Compiled, Window
 from proxsep.spec.given import check_data, check_inputs
 from proxsep.spec.spec import Spec, SpecLike, load_spec, stages_of
 
@@ -87,13 +87,13 @@ class Stream:
             line.warm_up()
         self.reset()
 
-    def _methods(self, spec: Spec) -> list[tuple[Method, int]]:
+    def _methods(self, spec: Spec) -> list[tuple[Compiled, int]]:
         """Each stage, with the channels that it gets."""
         found, channels = [], self.channels
         with use_threads(1):
             for stage in stages_of(spec):
                 found.append(
-                    (method := Method(stage.spec, self.rate, channels, self._data), channels)
+                    (method := Compiled(stage.spec, self.rate, channels, self._data), channels)
                 )
                 channels = method.channels.get(str(stage.output), 0)
         return found

@@ -14,13 +14,13 @@ import numpy as np
 
 from proxsep.audio.chunks import Signals, crossfade
 from proxsep.errors import ProxsepWarning, UsageError
-from proxsep.plan.building.band import Band, idle_band
-from proxsep.plan.building.caveats import doubts, undeclared_operators
-from proxsep.plan.building.latency import Needs, in_milliseconds, needs_of
+from proxsep.plan.building.band import Band
+from proxsep.plan.building.caveats import doubts, non_local_priors
+from proxsep.plan.building.measuring import compile_graph
 from proxsep.plan.building.scope import Scope, Setting
 from proxsep.plan.fast.rewrites import chosen_rewrites
 from proxsep.plan.fast.scope import RewritingScope
-from proxsep.plan.fast.sharing import Sharing
+from proxsep.plan.graph.reach import in_milliseconds, needs_of, undeclared
 from proxsep.plan.rehearsal import rehearse
 from proxsep.plan.rounds import Carry, solve_in_band
 from proxsep.running.findings import listening
@@ -37,61 +37,70 @@ _FADE, _LEAST_FADE = 0.01, 0.002  # seconds, from one step's output to the next
 _ENDLESS = 2**62
 
 
-class Method:
-    """A spec, as it has been tried on noise."""
+class Compiled:
+    """A spec's graph, and what a window needs to know of it."""
 
     def __init__(self, spec: Spec, rate: float, channels: int, data: Mapping[str, Any]) -> None:
         self.blueprint, self.rewrites = blueprint(spec), chosen_rewrites("fast", ())
         self.data = given_data(spec, {n: x for n, x in data.items() if n in spec.data}, rate)
-        trial = self.blueprint, rate, (channels, max(1, round(rate))), self.rewrites, self.data
         try:
             if python_objects(spec.to_dict()):
                 raise UsageError(
                     "it holds Python objects of a fixed size, so it cannot run on a stream."
                 )
-            scope, plan = rehearse(*trial)
-            self.needs: Needs = needs_of(scope, plan.assembly if plan else None)
+            self.graph = graph = compile_graph(self.blueprint, rate, (channels, None), self.data)
+            scope, plan = rehearse(graph, (channels, max(1, round(rate))), self.rewrites)
+            self.needs = needs_of(graph, non_local_priors(plan.assembly) if plan else ())
         except UsageError as error:
             raise type(error)(f"{spec.name}: {error}") from None
-        self.sharing: Sharing = scope.sharing
         shapes = {name: scope.value(value).shape for name, value in self.blueprint.outputs.items()}
         self.channels = {n: shapes.get(n, (channels,))[0] for n in self.blueprint.output_names}
-        self.constants = {} if scope.timeline.has_other_rates else _curves(scope)
-        """Estimates that are the same in every window."""
-        said = doubts(self.blueprint, plan.assembly) if plan else []
-        said += idle_band(self.blueprint, scope.setting.rate)
-        for message in said + undeclared_operators(scope):
+        for message in graph.misplaced_data({}) + (doubts(graph, plan.assembly) if plan else []):
             warnings.warn(message, ProxsepWarning, stacklevel=1)
 
+    @property
+    def past(self) -> int:
+        """The samples that a window must keep. A spec's `context` cannot cut a filter short."""
+        spec, (_, ahead, behind, window) = self.blueprint.spec, self.needs
+        if "context" in spec.model_fields_set:
+            return max(round(spec.context * self.graph.rate), behind * (behind > window))
+        frames = _PAST * (2 if self.has_pools else 1)  # a statistic needs more of them
+        return frames * ahead if ahead == behind else max(2 * behind, behind + frames * window)
 
-def _curves(scope: Scope) -> dict[Call, Any]:
-    draft = scope.blueprint
-    own = (c for c in draft.calls if c.component.is_built_in and c.component.kind == "estimator")
-    found = {call: scope.estimate(call) for call in own if not draft.graph.upstream(call)}
-    return {call: curve for call, curve in found.items() if np.ndim(curve) < 2}
+    @property
+    def has_pools(self) -> bool:
+        return any(call.component.pool for call in self.blueprint.calls)
 
 
 class Window:
     """Takes a `step` of samples at a time, and gives as many, from `latency` before its end."""
 
-    def __init__(self, method: Method, rate: float, channels: int, latency: int) -> None:
+    def __init__(self, method: Compiled, rate: float, channels: int, latency: int) -> None:
         self.method, self.rate, self.latency, needs = method, rate, latency, method.needs
         self.step = max(1, min(latency - needs.ahead, latency // 2) // needs.grid) * needs.grid
         # The tapered end of a frame is worth less than the time that steps of one hop would take.
         has_room = 2 * needs.grid + round(_LEAST_FADE * rate) <= latency
         if self.step == needs.grid == needs.ahead and has_room and method.blueprint.terms:
             self.step *= 2
-        self.fade = min(round(_FADE * rate), self.step, latency - self.step)
-        spec = method.blueprint.spec
-        has_pools = any(call.component.pool for call in method.blueprint.calls)
-        framed = _PAST * needs.ahead * (2 if has_pools else 1)  # a statistic needs more frames
-        past = max(2 * needs.behind, framed if needs.ahead == needs.behind else 0, self.step)
-        past = round(spec.context * rate) if "context" in spec.model_fields_set else past
-        self.size = math.ceil((past + latency) / needs.grid) * needs.grid
-        self.inputs, self.hop_shape = ["input", *spec.inputs], (channels, self.step)
-        # An estimate from the past needs sound there from the first step on, and a filter silence.
-        self._is_mirrored = has_pools and needs.ahead == needs.behind
+        filters = needs.ahead * (needs.ahead > needs.window)  # which the fade must leave room for
+        self.fade = min(round(_FADE * rate), self.step, latency - self.step - filters)
+        self.inputs, self.hop_shape = (
+            ["input", *method.blueprint.spec.inputs],
+            (channels, self.step),
+        )
+        self.size = self._size_for(method)
+        self._warn_of_reach()
         self.reset()
+
+    def _size_for(self, method: Compiled) -> int:
+        past, grid = method.past, method.needs.grid
+        past = past if "context" in method.blueprint.spec.model_fields_set else max(past, self.step)
+        return math.ceil((past + self.latency) / grid) * grid
+
+    def _warn_of_reach(self) -> None:
+        around = self.size - self.latency, self.latency - self.step
+        for message in undeclared(self.method.graph, *(n / self.rate for n in around)):
+            warnings.warn(message, ProxsepWarning, stacklevel=1)
 
     def reset(self) -> None:
         self._audio = {n: np.zeros((self.hop_shape[0], self.size), np.float32) for n in self.inputs}
@@ -102,20 +111,36 @@ class Window:
         self.unfound: dict[str, str | None] = {}
         """For each finding that has `if_none`, that warning, until something is found."""
 
-    def check(self, method: Method) -> None:
+    def check(self, method: Compiled) -> None:
         """Refuse other parameters that this window cannot serve."""
         needs = method.needs
         if method.channels != self.method.channels:
             raise UsageError("a running stream cannot change its outputs.")
-        if needs.least_latency > self.latency or self.step % needs.grid:
+        room = self.latency - self.step - self.fade * (needs.ahead > needs.window)
+        is_short = needs.least_latency > self.latency or needs.ahead > max(room, needs.window)
+        if is_short or self.step % needs.grid:
             raise UsageError(
                 f"these settings need other frames, and a latency of "
                 f"{in_milliseconds(needs.least_latency, self.rate)} or more. Start a new stream."
             )
+        if self._now > self.size and needs.behind > max(self.size - self.latency, needs.window):
+            raise UsageError(
+                f"these settings reach {in_milliseconds(needs.behind, self.rate)} into the past, "
+                "which is more than the stream has kept. Start a new stream with them, or with a "
+                "`context` that is long enough."
+            )
 
-    def use(self, method: Method) -> None:
-        self.method = method
+    def use(self, method: Compiled) -> None:
+        self.method, more = method, max(0, self._size_for(method) - self.size)
         self._pools.use(method.blueprint)
+        if not method.blueprint.spec.normalize:
+            self._carry = self._carry if self._level.gain == 1 else None
+            self._level = Level(self.rate, self.step / self.rate, math.ceil(self.size / self.step))
+        if more:  # silence stands for what lies before the window
+            self._audio = {n: np.pad(x, [(0, 0), (more, 0)]) for n, x in self._audio.items()}
+            self.size, self._carry = self.size + more, None
+            self._pools = Pools(method.blueprint, self.rate, self.size)
+        self._warn_of_reach()
 
     def advance(self, hop: Signals) -> Signals:
         self._audio = {
@@ -129,7 +154,12 @@ class Window:
                 self._carry = None  # it was solved at the glitch's level
                 self._pools.forget(above=peak)
         audio = self._audio
-        if start < 0 and self._is_mirrored:
+        # An estimate from the past needs sound there from the first step on, and a filter silence.
+        if (
+            start < 0
+            and self.method.has_pools
+            and self.method.needs.ahead == self.method.needs.behind
+        ):
             audio = {
                 n: np.pad(x[:, -start:], [(0, 0), (-start, 0)], "reflect") for n, x in audio.items()
             }
@@ -147,10 +177,11 @@ class Window:
         return {name: self._given_out(name, signal) for name, signal in outputs.items()}
 
     def _scope(self, audio: Signals, start: int, pooled: Mapping[Call, Any]) -> Scope:
-        method, gain = self.method, self._level.gain
-        setting = Setting(self.rate, _ENDLESS, gain, np.dtype(np.float32), method.rewrites)
-        setting = replace(setting, pooled={**pooled, **method.constants}, data=method.data)
-        return RewritingScope(method.blueprint, audio, setting, start, method.sharing)
+        method, dtype = self.method, np.dtype(np.float32)
+        setting = Setting(
+            _ENDLESS, self._level.gain, dtype, method.rewrites, 0, dict(pooled), method.data
+        )
+        return RewritingScope(method.graph, audio, setting, start)
 
     def _solve(self, scope: Scope, louder: float) -> None:
         """A sample is solved in several windows before it is given out, and they share the work."""
@@ -161,8 +192,7 @@ class Window:
         else:
             # Weights that follow the solution would feed on the errors near the last window's end.
             edge = _EDGE * self.method.needs.ahead * min(2, solver.rounds)
-            divisor = scope.setting.divisor
-            carry = moved_on(scope, carry, self.step // divisor, edge // divisor, louder)
+            carry = moved_on(scope, carry, self.step, edge, louder)
             rounds, iterations = _share(draft, visits)
             carry = replace(carry, rounds=rounds, iterations=iterations)
         self._carry = solve_in_band(scope, carry=carry).carry
@@ -186,7 +216,7 @@ def _share(draft: Blueprint, visits: int) -> tuple[int, int]:
     rounds, iterations = draft.spec.solver.rounds, draft.spec.solver.iterations
     if rounds == 1:
         return 1, math.ceil(iterations / visits)
-    sources = set().union(*map(draft.graph.upstream, draft.starts))
+    sources = set().union(*map(draft.dependencies.upstream, draft.starts))
     visits = visits if any(isinstance(source, Call) for source in sources) else 1
     own = math.ceil(max(2, rounds / 2) / visits)
     each = math.ceil(rounds * iterations / 2 / visits / own)

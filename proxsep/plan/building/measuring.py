@@ -1,0 +1,204 @@
+"""Compile a spec, and measure on noise what its components do not declare."""
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache, cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from proxsep.base.records import reports
+from proxsep.kernels.compiling import KernelError
+from proxsep.operators.base import Shape
+from proxsep.operators.transform import Transform
+from proxsep.plan.building.chains import Chain
+from proxsep.plan.building.scope import Scope, Setting
+from proxsep.plan.building.side_data import stand_in
+from proxsep.plan.graph.applied import Applied
+from proxsep.plan.graph.graph import Graph
+from proxsep.plan.graph.nodes import Node
+from proxsep.registry.facts import Facts
+from proxsep.spec.blueprint import Blueprint
+from proxsep.spec.calls import Call, Value, has_frames, values_of
+
+AnyScope = TypeVar("AnyScope", bound=Scope)
+
+_SECONDS, _MOST_SAMPLES = 4, 2**21  # of noise; and of a spec that fits only the audio's own length
+_FAINT = 1e-4  # of the largest change, below which an entry counts as untouched
+_UNKNOWN = Facts(axes="?", complex=False, degree=math.nan, context=math.inf)
+
+
+def compile_graph(
+    blueprint: Blueprint,
+    rate: float,
+    shape: tuple[int, int | None] = (1, None),
+    data: Mapping[str, np.ndarray] | None = None,
+) -> Graph:
+    """`shape` has the channels of the audio, and its samples if those are known."""
+    return Graph(blueprint, rate, shape, data or {}, _Trial)
+
+
+def on_noise(
+    kind: type[AnyScope], graph: Graph, shape: Shape, rewrites: frozenset[str], gain: float = 1.0
+) -> AnyScope:
+    """Noise as the audio, and as any side data that is not given."""
+    draft, random = graph.blueprint, np.random.default_rng(0)
+    audio = {n: random.standard_normal(shape) for n in ("input", *draft.spec.inputs)}
+    setting = Setting(2**62, gain, np.dtype(np.float32 if rewrites else np.float64), rewrites)
+    scope = kind(graph, audio, setting, 0)
+    for name, entry in draft.data.items():
+        stretch: Shape | None = (1, shape[1]) if entry.along else None
+        if name in draft.frames:
+            stretch = (1, *scope.stft(draft.frames[name]).dimsd[1:])
+        if name in graph.data or not entry.optional:
+            scope.data[name] = stand_in(graph.data.get(name), stretch) * gain**entry.scaled
+    return scope
+
+
+class _Trial:
+    def __init__(self, graph: Graph) -> None:
+        self.graph, self._facts = graph, dict[Call, Facts]()
+        self.transform = cache(self.transform)  # type: ignore[method-assign]
+
+    @cached_property
+    def scope(self) -> Scope:
+        return self._scope(1.0)
+
+    def _scope(self, gain: float) -> Scope:
+        graph, samples = self.graph, self.graph.samples or math.inf
+        is_own = samples <= _MOST_SAMPLES and (graph.data or graph.blueprint.has_objects)
+        shape = graph.channels, int(samples if is_own else _SECONDS * graph.rate + 1)
+        return on_noise(_Noisy, graph, shape, frozenset(), gain)
+
+    def transform(self, call: Call) -> Transform:
+        return self.scope.transform(call)
+
+    def shape(self, node: Node) -> Shape:
+        with _quietly():
+            return np.shape(_array(self.scope, node))
+
+    def operator(self, node: Applied) -> Any:
+        with _quietly():
+            data = np.atleast_2d(_array(self.scope, node.source))
+            return self.scope.build(node.call, data.shape, data.dtype)
+
+    def facts(self, node: Applied) -> Facts:
+        if node.call not in self._facts:
+            self._facts[node.call] = _UNKNOWN
+            try:
+                with _quietly():
+                    self._facts[node.call] = self._measured(node)
+            except KernelError:
+                raise
+            except Exception:  # the run itself reports what is wrong, if it is wrong for its audio
+                pass
+        return self._facts[node.call]
+
+    def _measured(self, node: Applied) -> Facts:
+        found, louder = (self._results(node, scope) for scope in (self.scope, self._scope(2.0)))
+        graph, scope = self.graph, self.scope
+        lengths = {scope.samples_at(x.rate): x.rate for x in (*graph.nodes, node)}
+        calls = [node.call] * has_frames(node.call) + [x.frames for x in node.inputs if x.frames]
+        transform = self.transform(calls[0]) if calls else None
+        axes = {field: _axes(x.shape, lengths, transform) for field, x in found.items()}
+        rates = {f: lengths[x.shape[-1]] for f, x in found.items() if "samples" in axes[f]}
+        return Facts(
+            axes={field: " ".join(names) for field, names in axes.items()},
+            complex={field: np.iscomplexobj(x) for field, x in found.items()},
+            degree={field: _degree(x, louder[field]) for field, x in found.items()},
+            context=self._context(node, found, axes) if node.is_measured else 0,
+            rate=rates.get,  # type: ignore[arg-type]
+        )
+
+    def _results(self, node: Applied, scope: Scope) -> dict[str, np.ndarray]:
+        """By field. An operator gets the same data in every scope."""
+        if node.source:
+            data = np.atleast_2d(_array(self.scope, node.source))
+            return {"": scope.chain(Chain(data.shape, data.dtype), [node.call]).applied_to(data)}
+        result, fields = scope.build(node.call), node.call.component.fields
+        return dict(
+            zip(fields or [""], map(np.asarray, result if fields else [result]), strict=True)
+        )
+
+    def _context(
+        self, node: Applied, found: dict[str, np.ndarray], axes: dict[str, list[str]]
+    ) -> tuple[float, float]:
+        """In seconds: how far a change in the middle of its arguments spreads, besides windows."""
+        struck, slack = self.scope.bare_copy(), 2 * node.unit
+        struck.given = {}
+        for value in (x for x in values_of(node.call) if not self.graph.is_absent(x)):
+            if axis := self.graph[value].time_axis:
+                array = struck.given[value] = np.array(self.scope.value(value))
+                line = np.moveaxis(array, axis, 0)
+                line[len(line) // 2] = 4 * np.abs(array).max() + 1
+        seconds, spread = self.scope.input.shape[-1] / self.graph.rate, np.zeros(2)
+        if "stft" in node.call.component.needs:
+            slack += node.given["stft"].length / node.given["rate"]
+        for field, other in self._results(node, struck).items():
+            change = np.abs(np.nan_to_num(other * 1.0) - np.nan_to_num(found[field] * 1.0))
+            timed = [i for i, name in enumerate(axes[field]) if name in ("samples", "frames")]
+            if change.any() and not timed:
+                return math.inf, math.inf
+            if change.any():
+                places, size = (
+                    np.nonzero(change > _FAINT * change.max())[timed[0]],
+                    change.shape[timed[0]],
+                )
+                ends = np.array([places.max() + 1, size - places.min()]) / size
+                spread = np.maximum(
+                    spread, np.where(ends < 0.99, (ends - 0.5) * seconds - slack, np.inf)
+                )
+        return float(spread[0]), float(spread[1])
+
+
+class _Noisy(Scope):
+    """Its variables are noise too, since their starts may be zero."""
+
+    def variable(self, name: str) -> np.ndarray:
+        if name not in self._variables:
+            start, degree = super().variable(name), self.graph[name].degree
+            noise = np.random.default_rng(1).uniform(0.1, 1, start.shape)
+            self._variables[name] = (noise * self.setting.gain**degree).astype(start.dtype)
+        return self._variables[name]
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """What a component finds in noise is nobody's concern."""
+    token = reports.set(None)
+    try:
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            yield
+    finally:
+        reports.reset(token)
+
+
+def _array(scope: Scope, node: Any) -> Any:
+    if node.origin is not None:
+        return scope.value(Value(node.origin, node.path))
+    data = np.atleast_2d(_array(scope, node.inputs[0]))
+    calls = [node.call] if isinstance(node, Applied) else []
+    return scope.chain(Chain(data.shape, data.dtype), calls).applied_to(data)
+
+
+def _axes(shape: Shape, lengths: Mapping[int, float], transform: Transform | None) -> list[str]:
+    axes = ["1" if size == 1 else "?" for size in shape]
+    if shape and shape[-1] in lengths:
+        return ["channels"] * (len(shape) - 1) + ["samples"]
+    if transform and shape[-1:] == (transform.bins,):
+        axes[-1] = "bins"
+    if transform and shape[-2:-1] == (transform.frames,):
+        axes[-2] = "frames"
+    return axes
+
+
+def _degree(result: np.ndarray, louder: np.ndarray) -> float:
+    """From the results at one level and at twice that."""
+    result, louder = (np.nan_to_num(x * 1.0, posinf=0, neginf=0) for x in (result, louder))
+    if not (result.any() and louder.any()) or result.shape != louder.shape:
+        return math.nan
+    degree = round(math.log2(np.linalg.norm(louder) / np.linalg.norm(result)), 2)
+    error = np.linalg.norm(louder - 2**degree * result) / np.linalg.norm(louder)
+    return degree + 0.0 if error < 0.005 else math.nan

@@ -1,0 +1,80 @@
+"""What a component says of itself, so that a spec can be typed before any audio is seen."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True, kw_only=True)
+class Facts:
+    """What is known of a component, for `register`. What is left out is measured when needed.
+
+    The first seven may be functions of the arguments, as a dict. There an array is stood in for
+    by its type, which has `axes`, `degree`, `rate` and `shape`. The dict also has "rate", "stft",
+    and under "#" what an operator or prior gets. An estimator with several results may give
+    `axes`, `complex` and `degree` as dicts by field.
+
+    Parameters
+    ----------
+    axes : str
+        Of the result, such as "channels samples", "1 frames bins" or "" for a number. Any other
+        word names an axis that is neither time nor frequency. "same" means those that it gets.
+    complex : bool
+        By default the result is real, or with "same" as complex as what it gets.
+    degree : float
+        The power of its first array that the result is proportional to: 1 for a magnitude, 0 for
+        a mask, and NaN if there is none. A function gives the power of the audio's level instead.
+    reach : int or (int, int)
+        How far into the past and the future it must see to be right, as a filter must. It counts
+        frames for a component that takes `stft`, and else the samples or frames that it gets.
+    context : int or (int, int)
+        How far it looks besides, if it does its best with less, as a running mean does.
+    any_rate : bool
+        Whether it means the same on sound at a lower rate, so that `solver.below` may run it there.
+    mixes_channels : bool
+        Whether it means something else on a part of the channels.
+    rate : callable
+        The sample rate of its result, if that is not the one that it gets.
+    repeatable : bool
+        Whether the same arguments always give the same result, which may then be shared.
+    against : tuple of str
+        A prior's arguments that it compares its data with. By default, all but `Weights`.
+    symbols : mapping
+        The letters by which its formula refers to arguments.
+    transform : bool
+        Whether, as an operator, it turns a signal into frames and bins, as the STFT does.
+    inverts : callable
+        The transform that it undoes, which takes the same arguments.
+    keeps_phase : bool
+        Whether, as an estimator, it passes on the phases of the spectrograms that it gets.
+    traceable : bool
+        False if the values of its arguments decide the size of an array, which JAX cannot trace.
+
+    Examples
+    --------
+    >>> running_mean = Facts(axes="same", degree=1, reach=lambda given: (given["length"] - 1, 0))
+    """
+
+    axes: Any = None
+    complex: Any = None
+    degree: Any = None
+    reach: Any = None
+    context: Any = 0
+    any_rate: Any = None
+    mixes_channels: bool | Callable[[Any], bool] = False
+    rate: Callable[[Any], float] | None = None
+    repeatable: bool = True
+    against: tuple[str, ...] | None = None
+    symbols: Mapping[str, str] = field(default_factory=dict)
+    transform: bool = False
+    inverts: Callable[..., Any] | None = None
+    keeps_phase: bool = True
+    traceable: bool = True
+
+
+UNDECLARED = Facts(mixes_channels=True, repeatable=False)
+
+
+def is_framed(given: Any) -> bool:
+    """Whether an operator gets something other than a signal, so that the rate does not matter."""
+    return "samples" not in given["#"].axes
