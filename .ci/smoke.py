@@ -87,7 +87,7 @@ def smoke(python: Path, extras: list[str], pins: list[str], folder: Path) -> int
         [python, "-m", "venv", "venv"],
         [*pip, *install, f"{ROOT}[{','.join(extras)}]", "pytest", *pins],
         [*pip, "list", "--format", "freeze"],
-        [inner, "-m", "pytest", "-q", "-ra", *(f"tests/{name}" for name in TESTS)],
+        [inner, "-m", "pytest", "-q", "-ra", *(f"tests/project/{name}" for name in TESTS)],
     ]
     for step in steps:
         if status := subprocess.call(step, cwd=folder, env=environment):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -55,7 +56,7 @@ def _holds_array_against_sound(term: TermType, prior: Call | None, chain: Chain)
     """A few numbers, such as one for each channel or bin, are meant for the standard level."""
     least = max(2, math.prod(chain.shape[1:]))
     fixed = [m.node for m in term.members if not m.is_solved and not m.node.has_sound]
-    arrays = [
+    arrays: list[Any] = [
         x.origin
         for x in upstream(fixed)
         if isinstance(x.origin, np.ndarray) and (x.origin.size >= least or "samples" in x.axes)
