@@ -5,6 +5,7 @@ yet, so it cannot be checked or turned into a Python number. A fit checks the sp
 """
 
 import functools
+import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -25,7 +26,10 @@ def namespace(*values: Any) -> Any:
 
 
 def is_traced(*values: Any) -> bool:
-    return namespace(*values) is not np
+    for value in values:  # not by way of `namespace`, since a stream asks thousands of times
+        if not isinstance(value, _PLAIN) and hasattr(type(value), "__array_namespace__"):
+            return True
+    return False
 
 
 class Overridable:
@@ -47,7 +51,7 @@ class Overridable:
 
 def number(value: Tensor) -> Any:
     """A Python float, which unlike NumPy's does not raise the precision of an array."""
-    return value if is_traced(value) else float(value)
+    return value if type(value) is float or is_traced(value) else float(value)
 
 
 def is_zero(value: Tensor) -> bool:
@@ -57,7 +61,14 @@ def is_zero(value: Tensor) -> bool:
 
 def all_finite(*values: Tensor) -> bool:
     """False only if some entry is known not to be finite."""
-    return all(is_traced(value) or np.isfinite(value).all() for value in values)
+    for value in values:
+        if not (
+            math.isfinite(value)
+            if type(value) is float
+            else is_traced(value) or np.isfinite(value).all()
+        ):
+            return False
+    return True
 
 
 def widest(x: Tensor) -> np.dtype:
@@ -83,6 +94,11 @@ def root(x: Tensor) -> Tensor:
 
 def modulus(x: Tensor) -> Tensor:
     return root(squared_modulus(x)) if is_traced(x) else np.abs(x)
+
+
+def spread(x: Tensor, shape: tuple[int, ...]) -> Tensor:
+    """`broadcast_to`, which is slow even where it has nothing to do."""
+    return x if x.shape == shape else namespace(x).broadcast_to(x, shape)
 
 
 def along(axis: int, start: int | None, stop: int | None) -> tuple[Any, ...]:

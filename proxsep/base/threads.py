@@ -147,7 +147,9 @@ def in_frame_blocks(
     frames = arrays[0].shape[-2]
     step = max(1, 8 * reach, _BLOCK_SIZE * frames // arrays[0].size)
     if step >= frames:
-        return np.array(function(*arrays), order="C")
+        whole = function(*arrays)
+        is_new = whole.flags.owndata and not any(whole is array for array in arrays)
+        return np.array(whole, order="C", copy=None if is_new else True)
     sample = function(*(array[..., : 1 + reach, :] for array in arrays))
     out = np.empty((*sample.shape[:-2], frames, sample.shape[-1]), sample.dtype)
 

@@ -38,7 +38,7 @@ class Bands:
         if is_traced(values) or not can_compile():
             return values @ self.triangles
         out = np.empty((len(values), self.triangles.shape[1]), values.dtype)
-        bands.spread(np.require(values, requirements=["C", "W"]), self.triangles, self.runs, out)
+        bands.spread(np.array(values, order="C"), self.triangles, self.runs, out)
         return out
 
     def _blocks(self, frames: np.ndarray) -> list[slice]:

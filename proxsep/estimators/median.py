@@ -11,6 +11,7 @@ from proxsep.kernels import median
 from proxsep.kernels.compiling import can_compile, falling_back
 
 _LONGEST_SWEEP = 512  # the kernel's cost grows with the size, SciPy's with its logarithm
+_LEAST_WORK = 1024  # entries of a line, or of several, that are worth a job
 
 
 @falling_back
@@ -41,7 +42,8 @@ def sliding_median(values: np.ndarray, size: int, *, axis: int) -> np.ndarray:
     if size < 1 or axis not in (-1, -2) or values.ndim < 2 or values.dtype.kind != "f":
         raise UsageError("sliding_median takes real (..., frames, bins), size ≥ 1, axis -2 or -1.")
     count, before = values.shape[axis], size // 2
-    rows = np.pad(np.arange(count), (before, size - 1 - before), "symmetric")
+    rows = np.arange(-before, count + size - 1 - before) % (2 * count)
+    rows = np.minimum(rows, 2 * count - 1 - rows)  # mirrored at both ends
     if size > _LONGEST_SWEEP and 16 * (size // (2 * count)) ** 2 >= count:
         return _by_counting(values.swapaxes(axis, -1), rows, size).swapaxes(axis, -1)
     if size > _LONGEST_SWEEP or not can_compile():
@@ -51,19 +53,34 @@ def sliding_median(values: np.ndarray, size: int, *, axis: int) -> np.ndarray:
             values,
         )
     planes = np.require(values, requirements=["C", "W"]).reshape(-1, *values.shape[-2:])
-    out = np.empty_like(planes)
-    lines = values.shape[-3 - axis]
-
-    def sweep(job: tuple[int, int]) -> None:
-        plane, first = job
-        recent = np.empty((size + 1, median.LANES), values.dtype)
-        ranked = np.empty((2, size + 2, median.LANES), values.dtype)
-        median.slide(planes[plane], axis == -2, first, rows, recent, ranked, out[plane])
-
-    parallel(
-        sweep, [(p, first) for p in range(len(planes)) for first in range(0, lines, median.LANES)]
+    lines = planes.size // count
+    if axis == -2 or (cuts := min(median.LANES // lines, count // size)) < 2:
+        return _swept(planes, axis == -2, rows, size).reshape(values.shape)
+    # A few long lines would leave most lanes idle, so each is cut into pieces that overlap.
+    length = math.ceil(count / cuts)
+    places = (np.arange(cuts)[:, None] * length + np.arange(length + size - 1)).clip(
+        max=len(rows) - 1
     )
-    return out.reshape(values.shape)
+    pieces = planes.reshape(lines, count).take(rows[places], axis=1).reshape(1, lines * cuts, -1)
+    found = _swept(pieces, False, np.arange(length + size - 1), size)[..., :length]
+    return found.reshape(lines, -1)[:, :count].reshape(values.shape)
+
+
+def _swept(planes: np.ndarray, down: bool, rows: np.ndarray, size: int) -> np.ndarray:
+    out = np.empty_like(planes)
+
+    def sweep(job: tuple[int, range]) -> None:
+        source, target = planes[job[0]], out[job[0]]
+        recent = np.empty((size + 1, median.LANES), planes.dtype)
+        ranked = np.empty((2, size + 2, median.LANES), planes.dtype)
+        for first in job[1]:
+            median.slide(source, down, first, rows, recent, ranked, target)
+
+    firsts = range(0, planes.shape[1 + down], median.LANES)
+    together = max(1, _LEAST_WORK // len(rows))
+    starts = range(0, len(firsts), together)
+    parallel(sweep, [(p, firsts[s : s + together]) for p in range(len(planes)) for s in starts])
+    return out
 
 
 def _by_counting(lines: np.ndarray, rows: np.ndarray, size: int) -> np.ndarray:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from proxsep.base.namespace import Tensor, is_traced, is_zero, namespace
+from proxsep.base.namespace import Tensor, is_traced, is_zero, namespace, spread
 from proxsep.base.threads import blockwise
 from proxsep.estimators.bands import Bands
 from proxsep.kernels.compiling import can_compile, falling_back
@@ -63,7 +63,8 @@ def multiplied(factors: Sequence[Power | Tensor], gain: Tensor = 1) -> Tensor:
         total = functools.reduce(operator.mul, others)
         return total if is_zero(gain - 1) else total * gain
 
-    whole = (namespace(array).broadcast_to(array, shape) for array in arrays.values())
+    # Blocks are cut along the frames, so each array needs those.
+    whole = (x if x.shape[-2:-1] == shape[-2:-1] else spread(x, shape) for x in arrays.values())
     given = [*in_bands.values(), *(power.energy for power in in_bins), *whole]
     if is_traced(gain, *(power.exponent for power in in_bins)):
         return multiply(*given)

@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from proxsep.base.namespace import namespace, squared_modulus, tiny
+from proxsep.base.namespace import spread, squared_modulus, tiny
 from proxsep.base.threads import blockwise
 from proxsep.operators import STFT
 from proxsep.operators.base import check_fits, in_precision_of
@@ -39,6 +39,6 @@ def wiener(
         own, other = favor * weight * squared_modulus(kept), squared_modulus(mixture - kept)
         return mixture * (own / (own + other + tiny(own)))
 
-    each = namespace(weights).broadcast_to(in_precision_of(of, weights), stft.dimsd)
+    each = spread(in_precision_of(of, weights), stft.dimsd)
     filtered = stft.apply_adjoint(blockwise(masked, stft.shared(of), stft.shared(keep), each))
     return blend * filtered + (1 - blend) * keep

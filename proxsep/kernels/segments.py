@@ -37,6 +37,8 @@ class Segments:
 
     def run(self, kernel: Callable[..., Any], *arguments: Any) -> list[Any]:
         """Call `kernel(first, last, scratch, *arguments)` for every run, and list the answers."""
+        if len(self._runs) == 1:
+            return [kernel(*self._runs[0], self._scratch(), *arguments)]
 
         def one(run: tuple[int, int]) -> Any:
             return kernel(*run, self._scratch(), *arguments)

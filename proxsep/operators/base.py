@@ -77,7 +77,7 @@ class Operator(pylops.LinearOperator):
 
 
 def as_shape(shape: int | Shape) -> Shape:
-    sizes = tuple(int(size) for size in np.atleast_1d(shape))
+    sizes = tuple(map(int, shape if type(shape) is tuple else np.atleast_1d(shape)))
     if not sizes or min(sizes) < 1:
         raise UsageError(f"an operator needs at least one entry along each axis, not {shape}.")
     return sizes

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import DTypeLike
 
-from proxsep.base.namespace import along, is_traced, modulus, namespace, pad, tiny, widest
+from proxsep.base.namespace import along, is_traced, modulus, namespace, pad, spread, tiny, widest
 from proxsep.base.threads import blockwise, in_frame_blocks
 from proxsep.errors import UsageError
 from proxsep.kernels.compiling import can_compile, falling_back
@@ -225,7 +225,7 @@ def _advance(stft: STFT, slope: np.ndarray, step: float, axis: int, rule: str) -
     if rule not in ("first", "mean"):
         raise UsageError(f"advance must be 'first' or 'mean', not {rule!r}.")
     check_fits("frequency" if axis == -2 else "delay", slope, stft.dimsd)
-    slope = namespace(slope).broadcast_to(slope, stft.dimsd)
+    slope = spread(slope, stft.dimsd)
     if rule == "first":
         return slope * step
     return pad(

@@ -189,6 +189,8 @@ def turn_duals(chains: Mapping[str, Chain], duals: Duals, *, back: bool) -> dict
 def _carried(plan: Plan, solution: Solution, *, back: bool) -> Solution:
     """Fused terms never form E, and their duals need no turning."""
     chains = {n: c for n, c in plan.assembly.chains.items() if not plan.matches[n].spectral}
+    if not any(isinstance(step, PhaseCorrectedSTFT) for c in chains.values() for step in c.steps):
+        return solution
     turned = partial(turn_duals, chains, back=back)
     marks = solution._balance and replace(solution._balance, duals=turned(solution._balance.duals))
     return replace(solution, duals=turned(solution.duals), _balance=marks)

@@ -1,6 +1,7 @@
 """Priors whose prox only shrinks: each entry or group keeps its direction."""
 
 import contextlib
+import functools
 import math
 import numbers
 from collections.abc import Callable
@@ -151,7 +152,12 @@ def numbers_of(prior: Shrinkage, rule: Callable[..., Any]) -> dict[str, float]:
 def compiled(prior: Shrinkage) -> int | str:
     """The address of its compiled `shrink`, or why there is none."""
     rule = type(prior).shrink
-    return rules.address_of(rule, tuple(numbers_of(prior, rule)))
+    address_of = _of_built_in if rule.__module__.startswith("proxsep.") else rules.address_of
+    return address_of(rule, tuple(numbers_of(prior, rule)))
+
+
+# A user's rule is hashed at each use, since a notebook may change the globals that it reads.
+_of_built_in = functools.cache(rules.address_of)
 
 
 @Overridable

@@ -68,7 +68,7 @@ def check_weights(weights: Any) -> None:
         raise UsageError("weights must be real, not complex.")
     if is_traced(weights):
         return
-    low, high = np.min(weights), np.max(weights)
+    low, high = (weights := np.asarray(weights)).min(), weights.max()
     if not 0 <= low <= high < math.inf:
         raise UsageError(f"weights must be finite and 0 or more, not {low if low < 0 else high:g}.")
 

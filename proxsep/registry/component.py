@@ -17,6 +17,8 @@ Pool = Literal["max", "min", "mean"]
 Local = bool | Callable[[dict[str, Any]], bool]
 Build = TypeVar("Build", bound=Callable[..., Any])
 
+_KEYWORDS = frozenset(keyword.kwlist)
+
 PROVIDED = ("shape", "dtype", "rate", "stft", "offset", "total_samples", "_duration", "_input_rate")
 """Parameters with these names are filled in by proxsep, not by the spec. The last two serve
 built-ins: the chunk's exact duration in seconds, and the rate of the input."""
@@ -67,9 +69,9 @@ class Component:
 
     def __call__(self, arguments: dict[str, Any]) -> Any:
         """Build it. A key that is a Python keyword gets its underscore back."""
-        return self.build(
-            **{f"{k}_" if keyword.iskeyword(k) else k: v for k, v in arguments.items()}
-        )
+        if not _KEYWORDS.isdisjoint(arguments):
+            arguments = {k + "_" * (k in _KEYWORDS): v for k, v in arguments.items()}
+        return self.build(**arguments)
 
     @property
     def inverted(self) -> "Component":

@@ -112,7 +112,7 @@ def _load(problem: Problem, amounts: dict[str, float]) -> float:
 
 
 def _most(a: Any, b: Any) -> float:
-    return number(namespace(a, b).maximum(a, b))
+    return number(namespace(a, b).maximum(a, b) if is_traced(a, b) else max(a, b))
 
 
 def _least(a: Any, b: Any) -> float:
@@ -120,7 +120,9 @@ def _least(a: Any, b: Any) -> float:
 
 
 def _or_one(amount: Any) -> float:
-    return number(namespace(amount).where(amount > 0, amount, 1.0))
+    if is_traced(amount):
+        return number(namespace(amount).where(amount > 0, amount, 1.0))
+    return float(amount) if amount > 0 else 1.0
 
 
 def _smoothness(problem: Problem) -> dict[str, float]:

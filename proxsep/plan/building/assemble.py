@@ -53,8 +53,9 @@ def _term(scope: Scope, draft: TermDraft, found: Expression) -> tuple[Term, Chai
         total = shaped(scope, draft.minus, chain.shape, scope.graph.terms[draft.name].inner)
         laid_out = Chain((len(draft.of), *chain.shape), chain.dtype)
         return Term(SumTo(total), of=draft.of, use="prox"), laid_out
-    prior = Agreement(chain.shape, to=np.zeros(()))
-    if draft.prior:
+    if not draft.prior:
+        prior = Agreement(chain.shape, to=np.zeros(()))
+    else:
         prior = scope.build(draft.prior, chain.shape, chain.dtype)
         if isinstance(prior, Expanded):
             target = None if target is None else prior.operator.matvec(target)

@@ -14,7 +14,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from proxsep.base.namespace import Tensor, namespace, pad
+from proxsep.base.namespace import Tensor, pad, spread
 from proxsep.operators.resampling import Resampling
 from proxsep.plan.building.elimination import Elimination
 from proxsep.plan.building.scope import Scope
@@ -80,7 +80,7 @@ class Band(Generic[AnyScope]):
         array, is_met = whole.value(value), value.path[-1] in ("minus", "target", "equals")
         if "samples" in node.axes or (is_met and "samples" in user.axes):
             shape = np.broadcast_shapes(array.shape, (1, whole.input.shape[-1]))
-            signal = array if array.shape == shape else namespace(array).broadcast_to(array, shape)
+            signal = spread(array, shape)
             is_sound = is_met or node.degree != 0 or value.role == "signal"
             return self._lowered(signal) if is_sound else self._lowered(signal) / self.gain
         framed = {("bins",): node, ("?",): user}.get(node.axes[-1:])

@@ -4,8 +4,7 @@ import functools
 import math
 import operator
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pylops
@@ -18,8 +17,7 @@ from proxsep.spec.places import Places
 Build = Callable[[Call, Shape, np.dtype], pylops.LinearOperator]
 
 
-@dataclass(frozen=True)
-class Chain:
+class Chain(NamedTuple):
     """Operators in the order in which they apply, and the shape and dtype of what comes out."""
 
     shape: Shape
@@ -34,7 +32,7 @@ class Chain:
         for call in calls:
             step = build(call, chain.shape, chain.dtype)
             shape, dtype = _image(places, call, step, chain.shape, chain.dtype)
-            chain = replace(chain, shape=shape, dtype=dtype, steps=(*chain.steps, step))
+            chain = Chain(shape, dtype, (*chain.steps, step))
         return chain
 
     def applied_to(self, data: np.ndarray) -> np.ndarray:

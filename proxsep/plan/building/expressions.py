@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from proxsep.base.namespace import namespace
+from proxsep.base.namespace import spread
 from proxsep.errors import UsageError
 from proxsep.operators import Weighting
 from proxsep.operators.summing import Sum, Summand, SumOfChains
@@ -114,4 +114,4 @@ def shaped(scope: Scope, value: Value, shape: tuple[int, ...], joined: Node) -> 
         check_meets(value.path[-1], array, scope.graph[value], shape, joined.inputs[0])
     except UsageError as error:
         raise scope.blueprint.places.error(value.path, str(error)) from None
-    return array if array.shape == shape else namespace(array).broadcast_to(array, shape)
+    return spread(array, shape)

@@ -35,6 +35,8 @@ class Setting:
     excerpt_start: int = 0  # in samples of the file
     pooled: dict[Call, Any] = field(default_factory=dict)
     data: Mapping[str, np.ndarray] = field(default_factory=dict)  # whole, as it was given
+    constants: dict[Any, Any] | None = None
+    """Where a stream keeps what it has built once, for all its windows."""
 
 
 class Scope:
@@ -68,6 +70,7 @@ class Scope:
         """Arrays that come from elsewhere, and are not computed here."""
         self._variables: dict[str, np.ndarray] = {}
         self._estimates = dict(setting.pooled)
+        self._stfts: dict[tuple[int, int], STFT] = {}
 
     def samples_at(self, rate: float, samples: int | None = None) -> int:
         """Samples of the input, by default those of this stretch, at the rate of some node."""
@@ -140,14 +143,12 @@ class Scope:
     def build(self, call: Call, shape: Shape = (), dtype: np.dtype | None = None) -> Any:
         """Call a component. A prior or an operator is told the shape and dtype of its data."""
         node, arguments = self.graph[call], self.arguments(call)
-        rate = node.given["rate"]
+        samples, channels = self.samples_at(self.graph.rates[call]), len(self.input)
         if shape:
-            channels = shape[0] if shape[1:] == (self.samples_at(rate),) else len(self.input)
+            channels = shape[0] if shape[1:] == (samples,) else channels
         else:
-            signals = [x for key in node.signals if (x := arguments[key]) is not None]
-            channels = len(signals[0] if signals else self.input)
-            shape, dtype = (channels, self.samples_at(rate)), self.input.dtype
-        given = Chain(shape, np.dtype(dtype))
+            channels = next((len(arguments[key]) for key in node.signals), channels)
+        given = Chain(shape or (channels, samples), dtype or self.input.dtype)
         for name in call.component.needs:
             is_stft = name == "stft"
             arguments[name] = (
@@ -170,14 +171,16 @@ class Scope:
 
     def stft(self, call: Call, channels: int | None = None) -> STFT:
         """With the settings of a call, for the signal that it acts on."""
-        graph, rate = self.graph, self.graph.rates[call]
-        return self.stft_class._reused(
-            (channels or len(self.input), self.samples_at(rate)),
-            rate=graph.rate_of(call),
-            offset=self.samples_at(rate, self.start),
-            dtype=self.input.dtype,
-            **graph.frame_settings[call],
-        )
+        graph, settings = self.graph, self.graph.frame_settings[call]
+        if (key := (graph.framings[call], channels or len(self.input))) not in self._stfts:
+            self._stfts[key] = self.stft_class._reused(
+                (key[1], self.samples_at(graph.rates[call])),
+                rate=graph.rate_of(call),
+                offset=self.samples_at(graph.rates[call], self.start),
+                dtype=self.input.dtype,
+                **settings,
+            )
+        return self._stfts[key]
 
     def transform(self, call: Call, channels: int | None = None) -> Transform:
         """The STFT of a call, or the other transform that it is or undoes."""

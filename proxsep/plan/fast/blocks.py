@@ -19,6 +19,8 @@ _local = threading.local()
 
 
 def in_blocks(work: Callable[[slice], Answer], size: int) -> list[Answer]:
+    if size <= _BLOCK:
+        return [work(slice(0, _BLOCK))]
     return parallel(work, [slice(first, first + _BLOCK) for first in range(0, size, _BLOCK)])
 
 

@@ -45,10 +45,7 @@ class CompiledSTFT(STFT):
 
     def _run(self, kernel: Any, source: np.ndarray, target: np.ndarray) -> None:
         tables = tables_of(self)
-        runs = self._remembered(
-            kernel, lambda: segments(self, frames.SCRATCH_SIZE + 1, tables.width)
-        )
-        runs.run(kernel, tables, source, target)
+        segments(self, frames.SCRATCH_SIZE + 1, tables.width).run(kernel, tables, source, target)
 
 
 def tables_of(stft: STFT) -> frames.FrameTables:
@@ -56,15 +53,14 @@ def tables_of(stft: STFT) -> frames.FrameTables:
 
 
 def segments(stft: STFT, scratch_size: int, width: int, unit: int = 1) -> Segments:
-    return Segments(
-        stft.frames,
-        reach=stft.length // stft.hop,
-        scratch_size=scratch_size,
-        width=width,
-        unit=unit,
+    """They are kept, with their scratch space."""
+    sizes = {"scratch_size": scratch_size, "width": width, "unit": unit}
+    return stft._remembered(
+        (scratch_size, width, unit),
+        lambda: Segments(stft.frames, reach=stft.length // stft.hop, **sizes),
     )
 
 
 def dense(array: np.ndarray) -> np.ndarray:
     """Contiguous and writable, since numba would compile once more for any other array."""
-    return np.require(array, requirements=["C", "W"])
+    return array if array.flags.carray else np.array(array, order="C")

@@ -6,6 +6,7 @@ import numpy as np
 
 from proxsep.estimators.envelopes import envelope, unraised
 from proxsep.estimators.shaping import product
+from proxsep.operators.base import Shape
 from proxsep.plan.building.chains import Chain
 from proxsep.plan.building.scope import Scope, Setting
 from proxsep.plan.fast.block_convolution import BlockConvolution
@@ -48,6 +49,15 @@ class RewritingScope(Scope):
             self._estimates[twin] = super().estimate(call, keep=False)
         return self._estimates[twin]
 
+    def build(self, call: Call, shape: Shape = (), dtype: np.dtype | None = None) -> Any:
+        graph, constants = self.graph, self.setting.constants
+        if constants is None or not graph[call].is_constant or call in self._unraised:
+            return super().build(call, shape, dtype)
+        place = self.stft(call).lead if call in graph.framings else 0
+        if (key := (call, shape, dtype, self.input.shape, place)) not in constants:
+            constants[key] = super().build(call, shape, dtype)
+        return constants[key]
+
     def _resolve(self, argument: Any, call: Call, path: KeyPath) -> Any:
         if isinstance(argument, Value) and argument in self.factors and argument not in self.given:
             self._unraised.add(inner := self.graph[argument].call)
@@ -66,6 +76,8 @@ class RewritingScope(Scope):
         rewrites = self.setting.rewrites
         if stft is not None:
             stft._lent = {}
+        if call.component.kind == "estimator":
+            return built
         if "block_convolution" in rewrites and BlockConvolution.suits(built):
             self.in_blocks = True
             return BlockConvolution(built)

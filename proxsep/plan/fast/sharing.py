@@ -25,13 +25,18 @@ class Sharing:
             call: calls[0] for calls in equal.values() if len(calls) > 1 for call in calls
         }
         """For each estimate that is written more than once, the one that is computed."""
-        self.analyses = {call: dict(self._analyses(call)) for call in every}
-        """For each call, the signals that it may take the STFT of, by their arguments' names."""
-        for call, analyses in self.analyses.items():
-            for analysis in analyses.values():
+        wanted = {call: list(self._analyses(call)) for call in every}
+        for call, analyses in wanted.items():
+            for _, analysis in analyses:
                 users[analysis].add(self.twins.get(call, call))
-        self.users = {analysis: calls for analysis, calls in users.items() if len(calls) > 1}
+        shared = [analysis for analysis, calls in users.items() if len(calls) > 1]
+        self.users = [users[analysis] for analysis in shared]
         """For each STFT that several calls want, those calls."""
+        self.analyses = {
+            call: [(name, shared.index(each)) for name, each in own if each in shared]
+            for call, own in wanted.items()
+        }
+        """For each call, the arguments that have one of those, with its place in that list."""
 
     def _analyses(self, call: Call) -> Iterator[tuple[str, Analysis]]:
         for name, value in call.arguments.items() if "stft" in call.component.needs else ():
@@ -39,7 +44,7 @@ class Sharing:
                 yield name, (self._key(value), self._framing(call))
 
     def _framing(self, call: Call) -> Hashable:
-        return self._graph.rates[call], self._key(self._graph.frame_settings.get(call))
+        return self._graph.rates[call], self._graph.framings.get(call)
 
     def _key(self, thing: Any) -> Hashable:
         """Equal for things that give equal arrays."""
@@ -68,16 +73,15 @@ class Analyses:
 
     def __init__(self, sharing: Sharing) -> None:
         self._sharing = sharing
-        self._results: dict[Analysis, dict[Any, np.ndarray]] = defaultdict(dict)
-        self._done: dict[Analysis, set[Call]] = defaultdict(set)
+        self._results: dict[int, dict[Any, np.ndarray]] = defaultdict(dict)
+        self._done: dict[int, set[Call]] = defaultdict(set)
 
     def lend(self, call: Call, arguments: dict[str, Any]) -> dict[int, dict[Any, np.ndarray]]:
         """For the `id` of each signal that a call shares with others, the results so far."""
-        lent = {}
-        for name, analysis in self._sharing.analyses.get(call, {}).items():
-            if users := self._sharing.users.get(analysis):
-                lent[id(arguments[name])] = self._results[analysis]
-                self._done[analysis].add(self._sharing.twins.get(call, call))
-                if self._done[analysis] >= users:
-                    del self._results[analysis], self._done[analysis]
+        lent, sharing = {}, self._sharing
+        for name, index in sharing.analyses.get(call, ()):
+            lent[id(arguments[name])] = self._results[index]
+            self._done[index].add(sharing.twins.get(call, call))
+            if len(self._done[index]) == len(sharing.users[index]):
+                del self._results[index], self._done[index]
         return lent

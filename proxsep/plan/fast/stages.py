@@ -49,5 +49,7 @@ def whole_rows(values: np.ndarray, width: int) -> np.ndarray:
 
 def as_floats(array: np.ndarray) -> np.ndarray:
     """In single precision, with the parts of a complex number side by side."""
-    single = np.complex64 if np.iscomplexobj(array) else np.float32
+    if array.dtype == np.float32:
+        return dense(array)
+    single = np.complex64 if array.dtype.kind == "c" else np.float32
     return dense(array.astype(single, copy=False)).view(np.float32)

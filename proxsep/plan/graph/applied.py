@@ -35,10 +35,23 @@ class Applied(Node):
         """The arguments that need audio. The others are the same in every call."""
         self.settings = {key: given[key] for key in call.arguments if key not in self.links}
         self.has_level = any(_is_level(x) for _, x in leaves(call.arguments))
-        self.signals = [key for key, x in arguments if getattr(x, "role", "") == "signal"]
+        self.signals = [
+            key for key, x in arguments if getattr(x, "role", "") == "signal" and given[key]
+        ]
         needs = set(call.component.needs)
         is_placed = not (source or self.arrays) and bool(needs & {"shape", "offset"})
         self.follows_audio = self.follows_audio or is_placed
+
+    @cached_property
+    def is_constant(self) -> bool:
+        """Whether every stretch of audio of one length, at any level, gives the same call."""
+        component = self.call.component
+        is_fixed = component.facts.repeatable and not {"offset", "total_samples"} & {
+            *component.needs
+        }
+        is_fixed = is_fixed and not (self.has_level or any(x.has_sound for x in self.arrays))
+        is_fixed = is_fixed and not any(x.follows_audio for x in self.arrays)
+        return is_fixed and all(getattr(x, "is_constant", True) for x in self.arrays)
 
     def stated(self, name: str) -> Any:
         """One of the facts, or None if the component leaves it out."""

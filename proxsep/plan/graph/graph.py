@@ -56,6 +56,9 @@ class Graph:
         self.trial, self.nodes = trial(self), list[Node]()
         self.frame_settings: dict[Call, dict[str, Any]] = {}
         """The window, length and hop of each call that uses an STFT."""
+        self.framings: dict[Call, int] = {}
+        """A number that is the same for calls with the same STFT."""
+        self._framings: dict[Any, int] = {}
         self.rates: dict[Call, float] = {}
         """At which each call is made."""
         self._known: dict[Any, Node] = {}
@@ -76,7 +79,7 @@ class Graph:
         """Why the result may depend on the standard level."""
 
     def __getitem__(self, key: str | Call | Value) -> Any:
-        return self._known[key if key in self._known else key.origin]  # type: ignore[union-attr]
+        return self._known.get(key) or self._known[key.origin]  # type: ignore[union-attr]
 
     @cached_property
     def live(self) -> list[Applied]:
@@ -220,7 +223,9 @@ class Graph:
         self.rates[call] = rate
         try:
             if uses_stft(call):
-                self.frame_settings[call] = frame_settings(call.framings, rate)
+                self.frame_settings[call] = own = frame_settings(call.framings, rate)
+                key = rate, *own.values()
+                self.framings[call] = self._framings.setdefault(key, len(self._framings))
         except UsageError as error:
             raise self.blueprint.places.error(call.path, str(error)) from None
 

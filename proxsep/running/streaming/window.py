@@ -53,6 +53,7 @@ class Compiled:
             self.needs = needs_of(graph, non_local_priors(plan.assembly) if plan else ())
         except UsageError as error:
             raise type(error)(f"{spec.name}: {error}") from None
+        self.constants: dict[Any, Any] = {}
         shapes = {name: scope.value(value).shape for name, value in self.blueprint.outputs.items()}
         self.channels = {n: shapes.get(n, (channels,))[0] for n in self.blueprint.output_names}
         for message in graph.misplaced_data({}) + (doubts(graph, plan.assembly) if plan else []):
@@ -179,7 +180,14 @@ class Window:
     def _scope(self, audio: Signals, start: int, pooled: Mapping[Call, Any]) -> Scope:
         method, dtype = self.method, np.dtype(np.float32)
         setting = Setting(
-            _ENDLESS, self._level.gain, dtype, method.rewrites, 0, dict(pooled), method.data
+            _ENDLESS,
+            self._level.gain,
+            dtype,
+            method.rewrites,
+            0,
+            dict(pooled),
+            method.data,
+            method.constants,
         )
         return RewritingScope(method.graph, audio, setting, start)
 
