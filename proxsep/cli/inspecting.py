@@ -12,7 +12,7 @@ from proxsep.plan.building.measuring import compile_graph
 from proxsep.plan.describing.explain import explain
 from proxsep.plan.fast.rewrites import chosen_rewrites
 from proxsep.plan.rehearsal import lacking_data, rehearse
-from proxsep.plan.rounds import solve_rounds
+from proxsep.plan.rounds import Run, solve_rounds
 from proxsep.registry import named_specs
 from proxsep.spec.given import check_data, given_data
 from proxsep.spec.schema import json_schema
@@ -54,7 +54,7 @@ def check_command(options: Namespace) -> int:
                 raise
             show(f"{options.spec}: its keys and names are valid. {excuse}")
             return 0
-        solve_rounds(scope, callback=lambda _: True, record=0, chunked=False)  # one iteration
+        solve_rounds(scope, Run(callback=lambda _: True))  # one iteration
     show(f"{options.spec}: valid. Its outputs are {', '.join(draft.output_names)}.")
     return 0
 

@@ -1,7 +1,7 @@
 """The solver's own `step`, driven by `jax.lax.scan` over the rounds and their iterations."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,13 +9,14 @@ import numpy as np
 
 from proxsep.base.namespace import Tensor
 from proxsep.fitting.scope import TracedScope
-from proxsep.plan.building.assemble import assemble
+from proxsep.plan.building.assemble import Assembly, assemble
+from proxsep.plan.building.band import Band
 from proxsep.plan.building.elimination import meet_sums
 from proxsep.plan.fast.rotation import without_corrections
-from proxsep.plan.rounds import step_rule, turn_duals
+from proxsep.plan.rounds import turn_duals
 from proxsep.solver.convergence import Convergence
 from proxsep.solver.preconditioning import preconditioned
-from proxsep.solver.steps import Steps
+from proxsep.solver.steps import StepRule, Steps
 from proxsep.solver.updates import Dual, Method, Primal, step
 
 # The backward pass needs what each iteration has computed. Beyond this many, only the state
@@ -42,15 +43,44 @@ class _Recomputed(Dual):
         return jax.checkpoint(super().moved, prevent_cse=False)(*arguments)
 
 
-def solve_rounds(scope: TracedScope, schedule: Tensor | None) -> tuple[TracedScope, Tensor]:
-    """The scope after the last round, and the highest `StepRule.usage`."""
-    settings = scope.blueprint.spec.solver
+class _State(NamedTuple):
+    x: Any
+    variables: Any  # x̃
+    y: Any
+    done: Tensor
+    usage: Tensor
 
-    def one_round(carried: Any, turn: Any) -> tuple[Any, Tensor]:
-        (x, x_tilde, y), (done, rows) = carried, turn
-        problem, chains = without_corrections(assemble(now := scope.after(x_tilde)))
-        rule, duals = step_rule(now, problem, done), problem.using("dual")
-        plain = {name: _Recomputed(term, y[name].shape) for name, term in duals.items()}
+
+class Scan:
+    """The `Driver` of a fit. `schedule` is that of an ordinary run, if one decides anything."""
+
+    def __init__(self, schedule: Tensor | None) -> None:
+        self.schedule = schedule
+        self.usage: Tensor = 0.0
+        """The highest `StepRule.usage` of the rounds."""
+
+    def repeat(self, one_round: Callable[[Any, Any], _State], band: Band[TracedScope]) -> _State:
+        # This also computes, once, the estimates that all rounds share.
+        problem, chains = assemble(band.scope)
+        start = jax.tree.map(jnp.ravel, problem.start)
+        meet_sums(problem)
+        y = {n: jnp.zeros(chains[n].shape, chains[n].dtype) for n in problem.using("dual")}
+        first = _State(
+            jax.tree.map(jnp.ravel, problem.start), start, y, jnp.zeros((), int), jnp.zeros(())
+        )
+        rounds = jnp.arange(band.scope.blueprint.spec.solver.rounds, dtype=float)
+        last, _ = jax.lax.scan(lambda state, done: (one_round(state, done), None), first, rounds)
+        self.usage = last.usage
+        shaped = {name: x.reshape(problem.start[name].shape) for name, x in last.variables.items()}
+        return last._replace(variables=shaped)
+
+    def iterate(self, scope: Any, assembly: Assembly, rule: StepRule, state: _State) -> _State:
+        settings, (problem, chains) = scope.blueprint.spec.solver, without_corrections(assembly)
+        duals, rows = (
+            problem.using("dual"),
+            None if self.schedule is None else self.schedule[state.done],
+        )
+        plain = {name: _Recomputed(term, state.y[name].shape) for name, term in duals.items()}
         method = preconditioned(Method(Primal(problem), plain), rule)
 
         def stepped(carried: Any, steps: Steps) -> Any:
@@ -65,19 +95,10 @@ def solve_rounds(scope: TracedScope, schedule: Tensor | None) -> tuple[TracedSco
             steps = Steps(tau, dict(zip(duals, sigmas, strict=True)), rho) if sigmas else rule.first
             return jax.lax.cond(tau > 0, lambda: stepped(carried, steps), lambda: carried)
 
-        start = x, x, turn_duals(chains, y, back=False)
+        start = state.x, state.x, turn_duals(chains, state.y, back=False)
         x, x_tilde, y = _repeat(advance, start, settings.iterations, settings.rounds)
-        return (x, x_tilde, turn_duals(chains, y, back=True)), rule.usage
-
-    # This also computes, once, the estimates that all rounds share.
-    problem, chains = assemble(scope)
-    start = jax.tree.map(jnp.ravel, problem.start)
-    meet_sums(problem)
-    x = jax.tree.map(jnp.ravel, problem.start)
-    y = {name: jnp.zeros(chains[name].shape, chains[name].dtype) for name in problem.using("dual")}
-    turns = jnp.arange(settings.rounds, dtype=float), schedule
-    (_, solution, _), usages = jax.lax.scan(one_round, (x, start, y), turns)
-    return scope.after(solution), usages.max()
+        usage = jnp.maximum(state.usage, rule.usage)
+        return _State(x, x_tilde, turn_duals(chains, y, back=True), state.done + 1, usage)
 
 
 def _repeat(advance: Callable[[Any, Tensor], Any], state: Any, count: int, rounds: int) -> Any:

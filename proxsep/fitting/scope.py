@@ -53,10 +53,13 @@ class TracedScope(Scope):
         self._variables = dict(prepared.variables)
 
     def after(self, variables: Mapping[str, Tensor]) -> Self:
-        """A scope for the next round. This one stays as it is, since JAX may trace a loop twice."""
+        """A copy. This one stays as it is, since JAX may trace a loop twice."""
         (other := copy.copy(self)).data = dict(self.data)
         other.update({name: x.reshape(self.variable(name).shape) for name, x in variables.items()})
         return other
+
+    def tidy(self) -> None:
+        """JAX frees what is no longer needed."""
 
     def bind(self, graph: Graph, signals: dict[str, Tensor], setting: Setting, start: int) -> None:
         """To a band, which the probe then enters too."""

@@ -27,7 +27,7 @@ from proxsep.plan.building.level import gain_on
 from proxsep.plan.building.scope import Scope
 from proxsep.plan.graph.confinement import Confinement
 from proxsep.plan.rehearsal import try_out
-from proxsep.plan.rounds import solve_rounds, step_rule
+from proxsep.plan.rounds import in_rounds, solve_rounds, step_rule
 from proxsep.running.outputs import array_outputs
 from proxsep.running.separation import Options, Separation
 from proxsep.spec.places import dotted
@@ -99,7 +99,7 @@ class Unrolled:
         """Set the level of one recording, and compute all that no fitted value changes."""
         scope, variables = self._scope(self.spec, audio, inputs, data), {}
         if SOLVE not in self._flow.moving and self._blueprint.starts:
-            solve_rounds(scope, callback=None, record=0, chunked=False)
+            solve_rounds(scope)
             variables = {name: scope.variable(name) for name in self._blueprint.starts}
         wanted = {getattr(x, "call", x) for x in scope.graph.derived(Confinement).at_full_rate}
         estimates = {
@@ -130,10 +130,8 @@ class Unrolled:
         draft = self._blueprint
         try:
             if draft.terms and not prepared.variables:
-                band = Band(scope)
-                schedule = self._schedule(band.scope.probe, positions, prepared)
-                solved, usage = scan.solve_rounds(band.scope, schedule)
-                scope = scope.after(band.invert({n: solved.variable(n) for n in draft.starts}))
+                driver = scan.Scan(self._schedule(Band(scope.probe).scope, positions, prepared))
+                scope, usage = in_rounds(scope, driver), driver.usage
             outputs = {
                 n: scope.value(x) / gain_on(scope.graph[x], prepared.gain)
                 for n, x in draft.outputs.items()
@@ -160,7 +158,7 @@ class Unrolled:
             values = {name: knob.written(positions[name], 17) for name, knob in self._knobs.items()}
             audio = {name: signal / gain for name, signal in signals.items()}
             scope = self._scope(self.spec.with_params(values), audio.pop("input"), audio, data)
-            last = solve_rounds(scope, callback=None, record=0, chunked=False)
+            last = solve_rounds(scope)
             return scan.schedule_of(last.convergence, shape)  # type: ignore[union-attr]
 
         given = positions, prepared.gain, prepared.signals, prepared.data

@@ -1,16 +1,16 @@
 """Solve a spec's problem, round by round."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from proxsep.operators.phase import PhaseCorrectedSTFT
-from proxsep.plan.building.assemble import assemble
-from proxsep.plan.building.band import Band
+from proxsep.plan.building.assemble import Assembly, assemble
+from proxsep.plan.building.band import AnyScope, Band
 from proxsep.plan.building.caveats import unmet_constraints, unsettled, warn_of_problem
 from proxsep.plan.building.chains import Chain
 from proxsep.plan.building.elimination import meet_sums
@@ -72,70 +72,97 @@ class LastRound:
         )
 
 
-def solve_rounds(
-    scope: Scope, *, callback: Callback | None, record: int, chunked: bool
-) -> LastRound | None:
-    """Leave the solution in `scope`. A spec without terms has nothing to solve."""
-    _check_outputs(scope)
-    if not scope.blueprint.terms:
-        return None
+class Driver(Protocol):
+    """What differs between a run and a fit. A state has the `variables` that a round has found."""
+
+    def repeat(self, one_round: Callable[[Any, Any], Any], band: Band[Any]) -> Any:
+        """Call `one_round(state, rounds done)` for each round, and give the last state."""
+
+    def iterate(self, scope: Any, assembly: Assembly, rule: StepRule, state: Any) -> Any:
+        """Solve one round's problem, going on from `state`."""
+
+
+def in_rounds(scope: AnyScope, driver: Driver) -> AnyScope:
+    """The scope of the solution. Each round builds its problem from what the last has found."""
     band = Band(scope)
     scope.tidy()
 
-    def watch(now: Iterate) -> bool | None:
-        return callback and callback(replace(now, _read=lambda: band.invert(now.variables)))
+    def one_round(state: Any, done: Any) -> Any:
+        now = band.scope.after(state.variables) if state else band.scope
+        assembly = assemble(now)
+        return driver.iterate(now, assembly, step_rule(now, assembly.problem, done), state)
 
-    last = solve_in_band(band.scope, callback and watch, record, chunked=chunked)
-    band.close()
-    return last
+    return scope.after(band.invert(driver.repeat(one_round, band).variables))
 
 
-def solve_in_band(
-    scope: Scope,
-    callback: Callback | None = None,
-    record: int = 0,
-    *,
-    chunked: bool = False,
-    carry: Carry | None = None,
-) -> LastRound:
-    """With a `carry`, the solve is one of many, none of which ends the work, so it never warns."""
-    settings = scope.blueprint.spec.solver
-    rounds, iterations = (carry or settings).rounds, (carry or settings).iterations
-    goal = Goal(iterations, settings.tolerance, settings.gap, callback, record)
-    solution: Solution | None = None
-    lengths: list[int] = []
-    while True:
-        plan, start = Plan(assemble(scope), scope.setting.rewrites), scope.bare_copy()
-        problem = plan.assembly.problem
+@dataclass
+class Run:
+    """The `Driver` of whole files, chunks and streams."""
+
+    callback: Callback | None = None
+    record: int = 0
+    chunked: bool = False
+    resume: Callable[[Scope], Carry] | None = None
+    """For a window of a stream. That is one solve of many, so it never warns."""
+    last: LastRound | None = None
+
+    def repeat(self, one_round: Callable[[Any, Any], Solution], band: Band[Any]) -> Solution:
+        def watch(now: Iterate) -> bool | None:
+            return callback and callback(replace(now, _read=lambda: band.invert(now.variables)))
+
+        settings, callback, state = band.scope.blueprint.spec.solver, self.callback, None
+        self._carry, self._lengths = self.resume and self.resume(band.scope), list[int]()
+        self._rounds, count = (work := self._carry or settings).rounds, work.iterations
+        self._goal = Goal(count, settings.tolerance, settings.gap, callback and watch, self.record)
+        while not (state and self.last):
+            state = one_round(state, len(self._lengths))
+        return state
+
+    def iterate(self, scope: Scope, assembly: Assembly, rule: StepRule, state: Any) -> Solution:
+        plan, start = Plan(assembly, scope.setting.rewrites), scope.bare_copy()
+        problem, carry = assembly.problem, self._carry
         scope.tidy()
-        if solution is None:
+        if state is None:
             meet_sums(problem)
             if carry:
-                solution = _resumed(carry, problem)
+                state = _resumed(carry, problem)
             else:
-                warn_of_problem(scope.graph, plan.assembly, chunked=chunked)
-        warm_start = solution and _carried(plan, solution, back=False)
-        rule = step_rule(scope, problem, len(lengths))
-        is_last = len(lengths) + 1 == rounds
-        solution = minimise(problem, rule, goal, warm_start, plan, judge=is_last and not carry)
-        lengths.append(solution.iterations)
-        scope.update(solution.variables)
-        if solution.stopped == "callback" or is_last:
-            break
-        solution = _carried(plan, solution, back=True)
-        del plan, problem, rule, warm_start, start  # their weights are as large as the next round's
-    stopped, caveats = solution.stopped, list(solution._caveats)
-    if carry:
-        left, shapes = _carried(plan, solution, back=True), plan.assembly.chains
-        sizes = {name: chain.shape for name, chain in shapes.items()}
-        carry = Carry(rounds, iterations, left.variables, left.duals, sizes, left._balance)
-    elif stopped != "callback":
-        x, y, steps = solution.variables, solution.duals.items(), solution.steps
-        written = lambda: {name: plan.as_written(name, dual) for name, dual in y}  # noqa: E731
-        caveats += unmet_constraints(scope.blueprint, problem, x, written, steps)
-        caveats += unsettled(scope.graph, x, solution._balance)
-    found = Convergence(tuple(lengths), stopped, solution.steps, solution.history, solution._proof)
-    return LastRound(found, caveats, start, solution.variables, solution.duals, carry)
+                warn_of_problem(scope.graph, assembly, chunked=self.chunked)
+        is_last = len(self._lengths) + 1 == self._rounds
+        state = state and _carried(plan, state, back=False)
+        found = minimise(problem, rule, self._goal, state, plan, judge=is_last and not carry)
+        self._lengths.append(found.iterations)
+        if not (is_last or found.stopped == "callback"):
+            return _carried(plan, found, back=True)
+        x, caveats = found.variables, list(found._caveats)
+        if carry:
+            left, shapes = (
+                _carried(plan, found, back=True),
+                {n: c.shape for n, c in assembly.chains.items()},
+            )
+            carry = replace(
+                carry, variables=x, duals=left.duals, shapes=shapes, progress=left._balance
+            )
+        elif found.stopped != "callback":
+            written = lambda: {n: plan.as_written(n, y) for n, y in found.duals.items()}  # noqa: E731
+            caveats += unmet_constraints(scope.blueprint, problem, x, written, found.steps)
+            caveats += unsettled(scope.graph, x, found._balance)
+        ended = found.stopped, found.steps, found.history, found._proof
+        convergence = Convergence(tuple(self._lengths), *ended)
+        self.last = LastRound(convergence, caveats, start, x, found.duals, carry)
+        return found
+
+
+def solve_rounds(scope: Scope, run: Run | None = None) -> LastRound | None:
+    """Leave the solution in `scope`. A spec without terms has nothing to solve."""
+    if not scope.blueprint.terms:
+        return None
+    run = run or Run()
+    for value in () if run.resume else scope.blueprint.outputs.values():
+        if not scope.graph[value].variables:  # which meets a wrong shape at no extra cost
+            scope.value(value)
+    in_rounds(scope, run)
+    return run.last
 
 
 def _resumed(carry: Carry, problem: Problem) -> Solution:
@@ -162,13 +189,6 @@ def step_rule(scope: Scope, problem: Problem, rounds_done: int = 0) -> StepRule:
     except StepError as error:
         section = ("terms", error.term) if error.term else ("solver",)
         raise scope.blueprint.places.error((*section, error.setting), str(error)) from None
-
-
-def _check_outputs(scope: Scope) -> None:
-    """Meet a wrong shape before the solve, for the outputs where that takes no extra work."""
-    for value in scope.blueprint.outputs.values():
-        if not scope.graph[value].variables:
-            scope.value(value)
 
 
 def turn_duals(chains: Mapping[str, Chain], duals: Duals, *, back: bool) -> dict[str, Any]:

@@ -23,7 +23,7 @@ from proxsep.plan.fast.scope import RewritingScope
 from proxsep.plan.graph.graph import Graph
 from proxsep.plan.graph.reach import chunking_effects
 from proxsep.plan.rehearsal import rehearse
-from proxsep.plan.rounds import solve_rounds
+from proxsep.plan.rounds import Run, solve_rounds
 from proxsep.running.account import Account
 from proxsep.running.channels import can_split, joined
 from proxsep.running.dividing import checked_length, divide
@@ -172,8 +172,7 @@ class Separation:
                     account.skipped = True
                     [name] = self.blueprint.output_names
                     return {name: audio["input"].copy()}, reports
-                every = record * is_middle
-                last = solve_rounds(scope, callback=watch, record=every, chunked=count > 1)
+                last = solve_rounds(scope, Run(watch, record * is_middle, chunked=count > 1))
                 if last:
                     account.solved(index, last, provable=provable and is_middle)
                 if last and provable and not group:

@@ -63,11 +63,6 @@ class Band(Generic[AnyScope]):
             found = Elimination(term.of, whole.value(term.minus)).invert(found)  # type: ignore[arg-type]
         return {name: found[name] for name in self._starts}
 
-    def close(self) -> None:
-        """Leave the solution in `whole`."""
-        if self.divisor > 1:
-            self.whole.update(self.invert({n: self.scope.variable(n) for n in self._starts}))
-
     def _lowered(self, signal: Tensor) -> Tensor:
         if id(signal) not in self._known:
             padded = pad(signal, -1, self._lead, 0) if self._lead else signal

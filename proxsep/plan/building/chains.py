@@ -4,7 +4,8 @@ import functools
 import math
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pylops
@@ -17,7 +18,8 @@ from proxsep.spec.places import Places
 Build = Callable[[Call, Shape, np.dtype], pylops.LinearOperator]
 
 
-class Chain(NamedTuple):
+@dataclass(slots=True, eq=False)
+class Chain:
     """Operators in the order in which they apply, and the shape and dtype of what comes out."""
 
     shape: Shape

@@ -95,6 +95,11 @@ class Scope:
         self._variables, graph = variables, self.graph
         self._estimates = {c: x for c, x in self._estimates.items() if not graph[c].variables}
 
+    def after(self, variables: Mapping[str, np.ndarray]) -> Self:
+        """The scope for the next round. It is this one, so that the old estimates are freed."""
+        self.update(dict(variables))
+        return self
+
     def tidy(self) -> None:
         """Let go of what only the building of a round's problem needs."""
         self.update(self._variables)

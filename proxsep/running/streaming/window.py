@@ -8,13 +8,13 @@ import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from proxsep.audio.chunks import Signals, crossfade
 from proxsep.errors import ProxsepWarning, UsageError
-from proxsep.plan.building.band import Band
 from proxsep.plan.building.caveats import doubts, non_local_priors
 from proxsep.plan.building.measuring import compile_graph
 from proxsep.plan.building.scope import Scope, Setting
@@ -22,7 +22,7 @@ from proxsep.plan.fast.rewrites import chosen_rewrites
 from proxsep.plan.fast.scope import RewritingScope
 from proxsep.plan.graph.reach import in_milliseconds, needs_of, undeclared
 from proxsep.plan.rehearsal import rehearse
-from proxsep.plan.rounds import Carry, solve_in_band
+from proxsep.plan.rounds import Carry, Run, solve_rounds
 from proxsep.running.findings import listening
 from proxsep.running.outputs import audio_outputs
 from proxsep.running.streaming.carrying import moved_on
@@ -167,10 +167,9 @@ class Window:
         with listening() as reports:
             self._pools.hear(audio, start, self._level.gain, self._scope)
             scope = self._scope(audio, start, self._pools.values)
-            if draft.terms:
-                band = Band(scope)
-                self._solve(band.scope, self._level.gain / before)
-                band.close()
+            resume = partial(self._resumed, louder=self._level.gain / before)
+            last = solve_rounds(scope, Run(resume=resume))
+            self._carry = last.carry if last else None
             outputs = audio_outputs(scope, audio["input"])
         for name, report in reports.items():
             if report.if_none and self.unfound.setdefault(name, report.if_none) and report.is_some:
@@ -191,7 +190,7 @@ class Window:
         )
         return RewritingScope(method.graph, audio, setting, start)
 
-    def _solve(self, scope: Scope, louder: float) -> None:
+    def _resumed(self, scope: Scope, louder: float) -> Carry:
         """A sample is solved in several windows before it is given out, and they share the work."""
         carry, self._carry, draft = self._carry, None, scope.blueprint
         solver, visits = draft.spec.solver, self.latency // self.step
@@ -203,7 +202,7 @@ class Window:
             carry = moved_on(scope, carry, self.step, edge, louder)
             rounds, iterations = _share(draft, visits)
             carry = replace(carry, rounds=rounds, iterations=iterations)
-        self._carry = solve_in_band(scope, carry=carry).carry
+        return carry
 
     def _given_out(self, name: str, signal: np.ndarray) -> np.ndarray:
         first = self.size - self.latency
