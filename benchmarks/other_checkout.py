@@ -23,7 +23,10 @@ SEPARATIONS = (
     "hpss", "hpss-learned", "hpss-paper", "hpss-paper-oracle", "hpss-frequency-smooth",
     "hpss-low-rank", "hpss-median", "hpss-ono", "hpss-kam", "hpss-phase-mask", "hpr",
 )  # fmt: skip
-REPAIRS = ("denoise", "declip", "declick", "dehum", "inpaint", "dequantize", "deconvolve")
+REPAIRS = (
+    "denoise", "declip", "declick", "dehum", "inpaint", "dequantize", "deconvolve", "restore",
+)  # fmt: skip
+GALLERY, GALLERY_RATE = Path(__file__).parents[1] / "examples/gallery", 16000
 FITS = {
     "hpss": ["terms", "estimates", "solver"],
     "hpss-learned": ["network"],
@@ -32,6 +35,7 @@ FITS = {
 }
 CASES = [
     *(f"run {name}" for name in (*SEPARATIONS, *REPAIRS)),
+    *(f"gallery {path.stem}" for path in sorted(GALLERY.glob("*.yaml"))),
     *(f"literal {name}" for name in ("hpss", "hpss-paper", "denoise")),
     *(f"{stage} {name}" for name in FITS for stage in ("compile", "gradient")),
 ]
@@ -49,6 +53,7 @@ def _given(name: str, music: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
         "inpaint": music * (moment % 30000 < 29500),
         "dequantize": np.round(music * 64) / 64,
     }
+    damage["restore"] = damage["denoise"] + damage["declick"] + damage["dehum"] - 2 * music
     more: dict[str, Any] = {
         "hpss-paper-oracle": {"inputs": {"true_harmonic": 0.7 * music}},
         "deconvolve": {"data": {"response": response}},
@@ -56,11 +61,34 @@ def _given(name: str, music: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
     return damage.get(name, music).astype(np.float32), more.get(name, {})
 
 
+def _gallery_run(name: str, music: np.ndarray) -> Callable[[], Any]:
+    """On two seconds, with noise of the right shape as any side data."""
+    import proxsep
+    from proxsep.operators import STFT
+
+    audio, random = music[:, : 2 * GALLERY_RATE], np.random.default_rng(0)
+    spec = proxsep.load_spec(GALLERY / f"{name}.yaml")
+
+    def framed(length: int) -> tuple[int, ...]:
+        return STFT(audio.shape, length=length).dimsd
+
+    shapes = {"A": (513, 20), "B": (513, 20), "bands": (40, 1025), "mask": framed(768)}
+    shapes |= {"magnitudes": framed(2048), "mel": (*framed(2048)[:2], 40)}
+    fading = np.exp(-np.arange(400) / 60) * random.normal(size=(2, 400))
+    sounds = {"response": fading[0], "kick": fading[0], "snare": fading[1]}
+    sounds["noise"] = 0.01 * random.normal(size=(2, 8000))
+    data = {n: random.uniform(size=shapes[n]) if n in shapes else sounds[n] for n in spec.data}
+    inputs = dict.fromkeys(spec.inputs, np.roll(audio, -40, axis=1))
+    return lambda: dict(proxsep.run(spec, audio, GALLERY_RATE, data=data, inputs=inputs))
+
+
 @functools.cache
 def _work(stage: str, name: str, music: bytes) -> Callable[[], Any]:
     import proxsep
 
     stereo = np.frombuffer(music, np.float32).reshape(2, -1)
+    if stage == "gallery":
+        return _gallery_run(name, stereo)
     audio, more = _given(name, stereo if stage == "run" else stereo[:1, : 2 * RATE])
     if stage in ("run", "literal"):
         plan: Any = "fast" if stage == "run" else stage

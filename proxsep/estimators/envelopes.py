@@ -86,7 +86,7 @@ def contrast(
     energy = _band_energy(stft, of)[:, :_CONTRAST_BANDS]
     ratio = (energy + FLOOR) / (_smooth(stft, energy, past, future) + FLOOR)
     xp = namespace(ratio, power)
-    return xp.exp(power / 2 / ratio.shape[1] * xp.log(ratio).sum(axis=-1, keepdims=True))[None]
+    return xp.exp(power / 2 * xp.log(ratio).mean(axis=-1, keepdims=True))[None]
 
 
 def _band_energy(stft: STFT, signal: np.ndarray) -> np.ndarray:

@@ -21,7 +21,6 @@ from proxsep.registry.facts import Facts
 PASSBAND = 0.45  # of the lower rate
 _CUTOFF = 0.5 / 1.05  # of that too, so that the stop band begins at half of it
 _BLOCK = 64  # samples at the higher rate, at least
-_SHORT = 2**15  # samples, which stay in cache
 _MOST_PHASES = 2000
 _HIGHEST_RATE = 768_000
 
@@ -63,7 +62,7 @@ class Resampling(Operator):
         near = [x[..., first : first + blocks, :] for first in range(count)]
 
         def filtered(*near: Tensor) -> Tensor:
-            if up > down or x.size < _SHORT:  # else much data at the higher rate would be copied
+            if up > down:  # either way, only data at the lower rate is copied
                 return namespace(x).concatenate(near, axis=-1) @ matrices.reshape(count * size, -1)
             return sum(each @ matrix for each, matrix in zip(near, matrices, strict=True))
 
