@@ -69,10 +69,11 @@ def test_a_wheel_works_where_it_cannot_be_written_to(tmp_path):
     shutil.rmtree(target / "proxsep/kernels/__pycache__", ignore_errors=True)
     (target / "proxsep/kernels/__pycache__").touch()
     home = {"HOME": tmp_path / "home", "XDG_CACHE_HOME": tmp_path / "home"}
-    assert "once per install" in separate(target, tmp_path, "hpss-median", **home)
+    assert "kept for later runs" in separate(target, tmp_path, "hpss-median", **home)
     assert "kernels" not in separate(target, tmp_path, "hpss-median", **home)
     nowhere = dict.fromkeys(home, tmp_path / "song.wav")
-    assert "NUMBA_CACHE_DIR" in separate(target, tmp_path, "hpss-median", **nowhere)
+    said = separate(target, tmp_path, "hpss-median", **nowhere)
+    assert "NUMBA_CACHE_DIR" in said and "kept" not in said
 
 
 @pytest.mark.slow
@@ -81,4 +82,4 @@ def test_a_git_url_works(tmp_path):
         pytest.skip("needs a git checkout")
     install(f"git+{ROOT.as_uri()}", tmp_path / "site")
     write_song(tmp_path / "song.wav", channels=2)
-    assert "once per install" in separate(tmp_path / "site", tmp_path, "hpss-paper")
+    assert "kept for later runs" in separate(tmp_path / "site", tmp_path, "hpss-paper")

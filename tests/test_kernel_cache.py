@@ -23,6 +23,21 @@ rows = np.ones((6, 4), np.float32)
 descend(*rows, np.float32(1), np.float32(1))
 print(rows[2, 0], "cached" if descend.stats.cache_hits else "compiled")
 """
+# Two kernels that call a third, in the order given.
+TRANSFORMS = """
+import hashlib, numpy as np
+from proxsep.kernels import frames
+tables = frames.frame_tables(np.hanning(64), 16, 0)
+scratch = frames.spectra(frames.SCRATCH_SIZE + 1, bins=64)
+signal = np.random.default_rng(0).standard_normal((1, 400), np.float32)
+outs = dict(analyze=np.zeros((1, 20, 66), np.float32), add_energy=np.zeros((20, 33), np.float32))
+for name in {}:
+    getattr(frames, name)(0, 20, scratch, tables, signal, outs[name])
+    print(name, "cached" if getattr(frames, name).stats.cache_hits else "compiled", end=", ")
+energy = np.abs(outs["analyze"].view(np.complex64)[0]) ** 2
+assert energy.any() and np.allclose(energy, outs["add_energy"], 1e-5)
+print(hashlib.sha256(b"".join(out.tobytes() for out in outs.values())).hexdigest())
+"""
 
 
 class Copy:
@@ -113,6 +128,23 @@ def test_the_compilers_settings_and_version_count_and_its_threads_do_not(warm):
     assert warm.descend(NUMBA_NUM_THREADS="1") == "0.0 cached"
     assert warm.descend(NUMBA_OPT="1") == "0.0 compiled"
     assert warm.descend("import llvmlite; llvmlite.__version__ += '.1'") == "0.0 compiled"
+
+
+@pytest.mark.slow
+def test_kernels_that_share_a_callee_give_the_same_bits_whichever_were_on_disk(copy):
+    def run(*names):
+        return copy.python(TRANSFORMS.format(names)).split(", ")
+
+    *how, bits = run("analyze", "add_energy")
+    assert how == ["analyze compiled", "add_energy compiled"]
+    for file in copy.files():
+        if "analyze" in file.name:
+            file.unlink()
+    assert run("add_energy", "analyze") == ["add_energy cached", "analyze compiled", bits]
+    assert copy.said.count("kept for later runs, but another spec") == 1
+    # The two files now come from different processes.
+    assert run("analyze", "add_energy") == ["analyze cached", "add_energy cached", bits]
+    assert copy.said == ""
 
 
 @pytest.mark.slow

@@ -8,9 +8,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from proxsep.errors import ProxsepError, UsageError
+from proxsep.kernels.pauses import is_compiling, working_time
 
 # Seconds between the lines of progress in a log. They double from the first to the longest.
 _FIRST_PAUSE, _LONGEST_PAUSE = 15.0, 120.0
+_COMPILING = "compiling kernels"
 
 
 def printable(text: str) -> str:
@@ -54,8 +56,9 @@ def progress_lines(label: str) -> Iterator[Callable[[float], None]]:
         pause = _FIRST_PAUSE
         while not ended.wait(pause):
             minutes, seconds = divmod(round(time.monotonic() - began), 60)
+            state = _COMPILING if is_compiling() else f"{int(100 * done)}%"
             with suppress(OSError):  # A log that is full must not end the work.
-                say(f"proxsep: {label}: {int(100 * done)}% after {minutes}:{seconds:02}")
+                say(f"proxsep: {label}: {state} after {minutes}:{seconds:02}")
             pause = min(2 * pause, _LONGEST_PAUSE)
 
     reporter = threading.Thread(target=report, daemon=True)
@@ -76,16 +79,25 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
         return
     from rich import progress
     from rich.console import Console
+    from rich.text import Text
+
+    class State(progress.TaskProgressColumn):
+        def render(self, task: progress.Task) -> Text:
+            return Text(_COMPILING) if is_compiling() else super().render(task)
 
     columns = (
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
-        progress.TaskProgressColumn(),
+        State(),
         progress.TimeRemainingColumn(),
     )
     console = Console(stderr=True, markup=False, emoji=False, highlight=False)
     with progress.Progress(
-        *columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()
+        *columns,
+        console=console,
+        transient=True,
+        redirect_stdout=sys.stdout.isatty(),
+        get_time=working_time,  # so that the time remaining counts no compilation
     ) as bar:
         task = bar.add_task(printable(label), total=1)
         yield lambda fraction: bar.update(task, completed=fraction)

@@ -111,7 +111,8 @@ def _fading_sum(frames: np.ndarray, behind: float, ahead: float, gains: np.ndarr
     """The sum of all frames, each faded by exp(−behind) or exp(−ahead) per frame away, times each
     frame's gain.
     """
-    if is_traced(frames, behind, ahead) or not can_compile():
+    # One column, as of the gains in double precision, is not worth compiling a second kernel.
+    if is_traced(frames, behind, ahead) or frames.shape[1] == 1 or not can_compile():
         total = frames = namespace(frames, behind, ahead).asarray(frames)
         for decay, way in ((behind, 1), (ahead, -1)):
             if decay is not math.inf:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from proxsep.kernels import chirp_dft, matrix_dft
-from proxsep.kernels.compiling import by_tables, kernel
+from proxsep.kernels.compiling import by_tables, inline, kernel
 from proxsep.kernels.constants import ROOT_HALF
 
 SCRATCH_SIZE = 6  # scratch space, in spectra
@@ -20,7 +20,7 @@ _real_dft = by_tables(
 )
 
 
-@kernel
+@inline
 def analyze(
     t: Any, window: np.ndarray, samples: np.ndarray, scratch: np.ndarray, out: np.ndarray
 ) -> None:
@@ -34,7 +34,7 @@ def analyze(
         out[0, window.size // 2] *= ROOT_HALF
 
 
-@kernel
+@kernel  # inlined, it runs a tenth slower
 def synthesize(
     t: Any, window: np.ndarray, spectrum: np.ndarray, scratch: np.ndarray, samples: np.ndarray
 ) -> None:

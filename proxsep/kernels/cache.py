@@ -1,11 +1,12 @@
 """Compiled kernels on disk, each named after all that went into it.
 
-numba's own files follow only a function's own module, although a kernel holds a copy of every
+numba's own files follow only a function's own module, although a kernel's file holds every
 helper that it calls. They also have no checksum, and a fault in one stops the program. So numba
 chooses the folder and does the packing, and the files are ours.
 """
 
 import contextlib
+import functools
 import hashlib
 import importlib.util
 import pickle
@@ -19,11 +20,13 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
+from numba.core.registry import cpu_target
 
 from proxsep.kernels.digest import code_digest
 
 _PACKAGE = Path(__file__).parent
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_loaded: dict[Any, Any] = {}  # the callees that came from disk, which several kernels share
 
 
 def _code_digest() -> str:
@@ -87,15 +90,24 @@ class _Forgiving:
         with contextlib.suppress(Exception):
             return getattr(self._cache, "_load_overload", self._cache.load_overload)(*arguments)
 
-    def save_overload(self, *arguments: Any) -> None:
+    def save_overload(self, signature: Any, result: Any) -> None:
+        """The machine code of all that the kernel calls goes with it, and is loaded before it."""
         try:
-            self._cache.save_overload(*arguments)
+            callees = [each.serialize_using_object_code() for each in result.library.callees]
+            first = [*result.reload_init, functools.partial(_load, callees)]
+            self._cache.save_overload(signature, result._replace(reload_init=first))
         except Exception as error:
             cause = getattr(error, "strerror", None) or repr(error)
             self._give_up(
                 f"the cache folder '{self._cache.cache_path}' takes no more ({cause}). "
                 "NUMBA_CACHE_DIR can name another"
             )
+
+
+def _load(libraries: list[Any]) -> None:
+    for library in libraries:
+        if library not in _loaded:
+            _loaded[library] = cpu_target.target_context.codegen().unserialize_library(library)
 
 
 class _Files:

@@ -1,9 +1,9 @@
 """Define kernels, and go on without them if they fail.
 
-Only `jit`, `cache` and `intrinsics` import numba or llvmlite, and they are imported here. So every
-other module loads without the compiler. The first failure to import it, or to define, compile or
-load a kernel, makes `can_compile` false for the rest of the process. The work at hand ends with a
-`KernelError`, and `falling_back` starts it again.
+Only `jit`, `pipeline`, `cache` and `intrinsics` import numba or llvmlite, and they are imported
+from here. So every other module loads without the compiler. The first failure to import it, or to
+define, compile or load a kernel, makes `can_compile` false for the rest of the process. The work at
+hand ends with a `KernelError`, and `falling_back` starts it again.
 """
 
 import functools
@@ -76,12 +76,13 @@ def falling_back(work: Callable[Arguments, Answer]) -> Callable[Arguments, Answe
     return guarded
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], *, inlined: bool = False) -> Any:
     """Compile `function` on first use and cache it on disk. It cannot allocate arrays.
 
-    It and all that it uses must lie in this package, whose code the cache follows.
+    It and all that it uses must lie in this package, whose code the cache follows. Other kernels
+    share one copy of it, at the price of a call, unless it is `inlined` into each.
     """
-    return _defined(lambda: jit.guarded(jit.kernel(function), fail))
+    return _defined(lambda: jit.guarded(jit.kernel(function, inlined=inlined), fail))
 
 
 def inline(function: Callable[..., Any], *, as_source: bool = False) -> Any:

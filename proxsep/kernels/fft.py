@@ -12,6 +12,7 @@ The inner sum is an FFT down the rows, the same in every lane. It runs in place,
 frequency, and leaves the rows shuffled. The outer sum is a DFT of size 8 across the lanes.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,7 +77,7 @@ def _roots(rows: np.ndarray, columns: np.ndarray, size: int) -> np.ndarray:
     return np.exp(-2j * np.pi * np.outer(rows, columns) / size).astype(np.complex64)
 
 
-@kernel
+@partial(kernel, inlined=True)  # for a short frame, a call costs a tenth of the time
 def fft(tables: FFTTables, x: np.ndarray, out: np.ndarray) -> None:
     """Transform `x`, whose two rows are the real and the imaginary parts, and spoil it.
 
@@ -94,7 +95,7 @@ def fft(tables: FFTTables, x: np.ndarray, out: np.ndarray) -> None:
     _across_lanes(x, tables, out)
 
 
-@kernel
+@inline
 def _radix_2(x: np.ndarray, size: int, twiddles: np.ndarray) -> None:
     half = size // 2
     for row in range(half // LANES):
@@ -104,7 +105,7 @@ def _radix_2(x: np.ndarray, size: int, twiddles: np.ndarray) -> None:
         put(x, n + half, times(minus(a, b), _constant(twiddles[row], 0)))
 
 
-@kernel
+@inline
 def _radix_4(x: np.ndarray, size: int, span: int, twiddles: np.ndarray) -> None:
     """Split each transform of `span` numbers into four."""
     step = span // 4
@@ -123,7 +124,7 @@ def _radix_4(x: np.ndarray, size: int, span: int, twiddles: np.ndarray) -> None:
             put(x, n + 3 * step, d)
 
 
-@kernel
+@inline
 def _odd_dft(x: np.ndarray, size: int, matrix: np.ndarray, scratch: np.ndarray) -> None:
     """Outputs k and odd − k share their sums over the cosines and over the sines."""
     odd, zero = matrix.shape[0], spread(0.0)
@@ -142,7 +143,7 @@ def _odd_dft(x: np.ndarray, size: int, matrix: np.ndarray, scratch: np.ndarray) 
                 put(x, start + LANES * (odd - k), minus_j(even, uneven))
 
 
-@kernel
+@inline
 def _across_lanes(x: np.ndarray, tables: FFTTables, out: np.ndarray) -> None:
     """The outer sum, for eight k at a time."""
     rows = tables.size // LANES

@@ -6,7 +6,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
-from numba.extending import models, overload, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from proxsep.kernels.constants import LANES
 
@@ -71,11 +71,11 @@ def spread(typing: Any, number: Any) -> Any:
 
 
 def _define(operation: Callable[[Any, Any], Any], opcode: str) -> None:
-    def emit(context: Any, builder: Any, a: Any, b: Any) -> Any:
-        return getattr(builder, opcode)(a, b, flags=("contract", "nsz"))
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return getattr(builder, opcode)(*values, flags=("contract", "nsz"))
 
-    apply = intrinsic(lambda typing, a, b: _instruction(_lanes, (_lanes, _lanes), emit))
-    overload(operation)(lambda a, b: (lambda a, b: apply(a, b)) if a == b == _lanes else None)
+    type_callable(operation)(lambda typing: lambda a, b: _lanes if a == b == _lanes else None)
+    lower_builtin(operation, _lanes, _lanes)(emit)
 
 
 _define(operator.add, "fadd")

@@ -1,4 +1,4 @@
-"""How kernels are compiled: once per install, without the interpreter lock, and never silently.
+"""How kernels are compiled: on first use, without the interpreter lock, and never silently.
 
 Kernels are defined through `compiling`, which survives a failure of anything here.
 """
@@ -13,22 +13,38 @@ from numba.core import event
 from numba.extending import overload
 
 from proxsep.kernels.cache import keep_on_disk
+from proxsep.kernels.pipeline import Pipeline
 
 # Reordering sums lets loops vectorise. NaN and infinity keep their meaning, since that is how
 # the solver notices divergence.
 _FAST_MATH = {"reassoc", "contract", "nsz"}
 # Without the runtime (`_nrt`), a slice costs no atomic reference count.
-_OPTIONS: dict[str, Any] = {"fastmath": _FAST_MATH, "error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, Any] = {
+    "fastmath": _FAST_MATH,
+    "error_model": "numpy",
+    "_nrt": False,
+    "pipeline_class": Pipeline,
+}
+_UNWRAPPED: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def is_disabled() -> bool:
     return bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
 
 
-def kernel(function: Callable[..., Any], *, cached: bool = True) -> Any:
-    compiled = numba.njit(function, nogil=True, **_OPTIONS)
-    if cached and compiled is not function:  # as it is under NUMBA_DISABLE_JIT
+def kernel(
+    function: Callable[..., Any], *, cached: bool = True, inlined: bool = False, for_c: bool = False
+) -> Any:
+    """Only a kernel that is compiled `for_c` has an `address`."""
+    options: dict[str, Any] = {**_OPTIONS, "nogil": True, "no_cfunc_wrapper": not for_c}
+    compiled: Any = numba.njit(function, **options)
+    if compiled is function:  # as it is under NUMBA_DISABLE_JIT
+        return compiled
+    if cached:
         keep_on_disk(compiled, cannot_cache)
+    # Other kernels call a twin, which is spared the wrapper for Python and is cached with them.
+    part = _part(function, inlined=inlined)
+    compiled.get_call_template, compiled.get_overload = part.get_call_template, part.get_overload
     return compiled
 
 
@@ -62,15 +78,27 @@ def pasted(function: Callable[..., Any]) -> Any:
 
 
 def inline(function: Callable[..., Any]) -> Any:
-    unwrapped: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(function, forceinline=True, **unwrapped, **_OPTIONS)
+    return _part(function, inlined=True)
+
+
+def _part(function: Callable[..., Any], *, inlined: bool) -> Any:
+    """For kernels to call. Python cannot call it."""
+    # Left unsaid, `forceinline` would be that of the first caller.
+    part: Any = numba.njit(function, forceinline=inlined, **_UNWRAPPED)
+    if part is not function:
+        # numba would compile it once more for each constant that it is called with.
+        template = part.get_call_template
+        part.get_call_template = lambda kinds, keywords: template(
+            tuple(map(numba.types.unliteral, kinds)), keywords
+        )
+    return part
 
 
 def by_tables(kernels: dict[type, Any]) -> Any:
     def chosen(tables: Any, *arguments: Any) -> Any:
         return kernels[type(tables)](tables, *arguments)
 
-    @overload(chosen, jit_options={**_OPTIONS, "forceinline": True})  # type: ignore[typeddict-item]
+    @overload(chosen, jit_options={**_UNWRAPPED, "forceinline": True})  # type: ignore[typeddict-item]
     def compile_for(tables, *arguments):  # type: ignore[no-untyped-def]
         suited = kernels[tables.instance_class]
         return lambda tables, *arguments: suited(tables, *arguments)
@@ -79,7 +107,7 @@ def by_tables(kernels: dict[type, Any]) -> Any:
 
 
 class _Notice(event.Listener):
-    """Tells the user why the first run pauses. numba reports only real compilations."""
+    """Tells the user why a run pauses. numba reports only real compilations."""
 
     def __init__(self) -> None:
         self._started = False
@@ -89,8 +117,8 @@ class _Notice(event.Listener):
         module = started.data["dispatcher"].py_func.__module__ if started.data else None
         if not self._started and str(module).startswith(__package__):
             self._started = True
-            how_often = "" if self._obstacle else ", once per install"
-            _say(f"compiling kernels{how_often}. This takes a few seconds.")
+            kept = " They are kept for later runs, but another spec or sample rate may need others."
+            _say(f"compiling the kernels that this run needs.{'' if self._obstacle else kept}")
             self._say_obstacle()
 
     def on_end(self, ended: event.Event) -> None:

@@ -6,7 +6,7 @@ single sweep of comparisons, which is the same for every line and so vectorises.
 
 import numpy as np
 
-from proxsep.kernels.compiling import kernel
+from proxsep.kernels.compiling import inline, kernel
 
 LANES = 64  # lines swept together
 
@@ -54,7 +54,7 @@ def slide(
                 column[lane] = middle[lane]
 
 
-@kernel
+@inline
 def _replace(before: np.ndarray, old: np.ndarray, new: np.ndarray, after: np.ndarray) -> None:
     """Copy sorted columns, with `old` taken out and `new` put in. The end rows hold ∓∞."""
     for rank in range(1, before.shape[0] - 1):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from proxsep.kernels.compiling import kernel
+from proxsep.kernels.compiling import inline, kernel
 from proxsep.kernels.constants import ZERO
 from proxsep.kernels.shrinking import Stage, relax, row_of, to_entry_fractions
 
@@ -49,7 +49,7 @@ def ascend(
     return change
 
 
-@kernel
+@inline
 def _add(target: np.ndarray, factor: np.float32, source: np.ndarray) -> None:
     for k in range(min(target.size, source.size)):
         target[k] += factor * source[k]

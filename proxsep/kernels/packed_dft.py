@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from proxsep.kernels.compiling import inline, kernel
+from proxsep.kernels.compiling import inline
 from proxsep.kernels.complex_lanes import Complex, get, minus, mirrored, plus, put, times
 from proxsep.kernels.constants import ROOT_HALF
 from proxsep.kernels.fft import FFTTables, fft, fft_tables, has_fft
@@ -38,7 +38,7 @@ def tables(length: int) -> PackedTables:
     return PackedTables(turns, fft_tables(length // 2))
 
 
-@kernel
+@inline
 def analyze(
     t: PackedTables, window: np.ndarray, samples: np.ndarray, scratch: np.ndarray, out: np.ndarray
 ) -> None:
@@ -58,7 +58,7 @@ def analyze(
     out[0, half] *= ROOT_HALF
 
 
-@kernel
+@inline
 def synthesize(
     t: PackedTables,
     window: np.ndarray,

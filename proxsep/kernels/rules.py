@@ -66,7 +66,7 @@ def _compiled_row(
         row = types.FunctionType(_row.__code__, known)
         row.__name__ = row.__qualname__ = f"row_{digest or id(rule)}"
         row.__module__ = __name__ if digest else rule.__module__
-        compiled = jit.kernel(row, cached=bool(digest))
+        compiled = jit.kernel(row, cached=bool(digest), for_c=True)
         return jit.address(compiled, intrinsics.ROW), compiled
     except Exception as error:
         return error.with_traceback(None), None  # or the cache would hold the callers' arrays

@@ -93,7 +93,7 @@ def _repeat(groups: np.ndarray, size: int, count: int, entries: np.ndarray) -> N
             entries[np.uint64(g * size + k)] = value
 
 
-@kernel
+@inline
 def relax(y: np.ndarray, z: np.ndarray, fraction: np.ndarray, relaxation: np.float32) -> np.float32:
     """Move y towards ỹ = fraction·z, and return ‖ỹ − y‖²."""
     change = ZERO
@@ -104,7 +104,7 @@ def relax(y: np.ndarray, z: np.ndarray, fraction: np.ndarray, relaxation: np.flo
     return change
 
 
-@kernel
+@inline
 def to_entry_fractions(
     stage: Stage, weights: np.ndarray, squares: np.ndarray, spare: np.ndarray
 ) -> None:
