@@ -1,15 +1,32 @@
-"""Time and peak memory of whole commands, from start-up to written files. Needs Linux."""
+"""Time and peak memory of whole commands, from start-up to written files. Needs Linux.
 
+python -m benchmarks.whole_process FOLDER [--songs SONGS] [--only WORD] [--turns N]
+
+compares the first run after an install with that of another checkout, such as the last release.
+"""
+
+import argparse
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import soundfile
 
-from benchmarks.material import RATE
+from benchmarks.material import RATE, music
+from benchmarks.other_checkout import _given
+
+# Each spec, and the repairs whose damage its audio gets.
+FIRST_RUNS = {
+    "hpss": [],
+    "hpss-learned": [],
+    "denoise": ["denoise"],
+    "restore": ["denoise", "dehum", "declick"],
+}
 
 _LIBROSA = """
 import sys, librosa, soundfile
@@ -21,8 +38,46 @@ for name, stem in zip("hp", librosa.effects.hpss(audio)):
 _PEAK = """
 import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_maxrss, used.ru_utime + used.ru_stime)
 """
+
+
+class _Cost(NamedTuple):
+    seconds: float
+    megabytes: float
+    processor_seconds: float
+
+
+def first_runs(stereo: np.ndarray, other: Path, specs: list[str], turns: int) -> None:
+    """With an empty kernel cache, and then with a full one. The two checkouts take turns."""
+    print("Ten seconds of stereo, processor seconds of the whole process, least of all turns")
+    print(f"  {'':14}{'first run':>10}{'other':>7}{'ratio':>7}{'second run':>14}{'other':>7}")
+    checkouts = Path(__file__).parents[1], other.resolve()
+    with tempfile.TemporaryDirectory() as bytecode:
+
+        def runs(checkout: Path, spec: str, audio: np.ndarray) -> list[float]:
+            with tempfile.TemporaryDirectory() as cache:
+                variables = {
+                    "PYTHONPATH": os.pathsep.join(map(str, [checkout, checkout / "plugins"])),
+                    "NUMBA_CACHE_DIR": cache,
+                    "PYTHONPYCACHEPREFIX": bytecode,
+                    "PYTHONDONTWRITEBYTECODE": "",
+                }
+                costs = [_measure(audio, 10, spec=spec, variables=variables) for _ in range(2)]
+                return [cost.processor_seconds for cost in costs]
+
+        for checkout in checkouts:  # pip leaves Python's bytecode behind, and so does this
+            runs(checkout, "hpss-median", stereo)
+        for spec in specs:
+            audio = stereo
+            for repair in FIRST_RUNS[spec]:
+                audio = _given(repair, audio)[0]
+            audio = audio / np.abs(audio).max()
+            taken = [[runs(each, spec, audio) for each in checkouts] for _ in range(turns)]
+            (first, second), (their_first, their_second) = np.min(taken, axis=0)
+            cold = f"{first:10.1f}{their_first:7.1f}{first / their_first:7.2f}"
+            print(f"  {spec:14}{cold}{second:14.2f}{their_second:7.2f}", flush=True)
 
 
 def start_up(stereo: np.ndarray, repeats: int = 5) -> None:
@@ -47,8 +102,8 @@ def long_files(stereo: np.ndarray) -> None:
         _show(f"{spec}, an hour of stereo", _measure(stereo, 3600, spec=spec))
 
 
-def _show(label: str, measured: tuple[float, float]) -> None:
-    print(f"  {label:34}{measured[0]:7.1f} s {measured[1]:6.0f} MB", flush=True)
+def _show(label: str, measured: _Cost) -> None:
+    print(f"  {label:34}{measured.seconds:7.1f} s {measured.megabytes:6.0f} MB", flush=True)
 
 
 def _measure(
@@ -58,8 +113,9 @@ def _measure(
     rate: int = RATE,
     spec: str = "hpss",
     script: str | None = None,
-) -> tuple[float, float]:
-    """The seconds and the megabytes that a command takes, on `audio` repeated to this length."""
+    variables: dict[str, str] | None = None,
+) -> _Cost:
+    """What a command takes, on `audio` repeated to this length."""
     with tempfile.TemporaryDirectory() as folder:
         song, total = Path(folder, "song.wav"), seconds * rate
         with soundfile.SoundFile(song, "w", rate, len(audio), "PCM_16") as file:
@@ -67,7 +123,26 @@ def _measure(
                 file.write(audio.T[: total - first])
         command = ["-c", script, song] if script else ["-m", "proxsep", "run", spec, song]
         start = time.perf_counter()
-        kilobytes = subprocess.check_output(
-            [sys.executable, "-c", _PEAK, sys.executable, *map(str, command)], cwd=folder
-        )
-        return time.perf_counter() - start, int(kilobytes) * 1024 / 1e6
+        kilobytes, processor = subprocess.check_output(
+            [sys.executable, "-c", _PEAK, sys.executable, *map(str, command)],
+            cwd=folder,
+            env=os.environ | (variables or {}),
+        ).split()
+        return _Cost(time.perf_counter() - start, int(kilobytes) * 1024 / 1e6, float(processor))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--songs", type=Path, help="default: the demo piece")
+    parser.add_argument("--only", default="", help="the specs whose names hold this word")
+    parser.add_argument("--turns", type=int, default=3)
+    options = parser.parse_args()
+    if not (options.folder / "proxsep/__init__.py").exists():
+        parser.error(f"{options.folder} is no checkout of proxsep")
+    specs = [spec for spec in FIRST_RUNS if options.only in spec]
+    first_runs(music(options.songs, seconds=10), options.folder, specs, options.turns)
+
+
+if __name__ == "__main__":
+    main()
