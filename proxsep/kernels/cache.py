@@ -95,7 +95,8 @@ class _Forgiving:
         try:
             callees = [each.serialize_using_object_code() for each in result.library.callees]
             first = [*result.reload_init, functools.partial(_load, callees)]
-            self._cache.save_overload(signature, result._replace(reload_init=first))
+            kept = result._replace(reload_init=first, type_annotation="")  # a slow, unread listing
+            self._cache.save_overload(signature, kept)
         except Exception as error:
             cause = getattr(error, "strerror", None) or repr(error)
             self._give_up(

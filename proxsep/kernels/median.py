@@ -28,9 +28,13 @@ def slide(
     """
     size = recent.shape[0] - 1
     lanes = min(LANES, values.shape[1 if down else 0] - first)
-    recent[:] = np.inf
-    ranked[:] = np.inf
-    ranked[:, 0] = -np.inf
+    for rank in range(size + 2):  # assignments to whole slices take longer to compile
+        end = np.inf if rank else -np.inf
+        for lane in range(recent.shape[1]):
+            ranked[0, rank, lane] = ranked[1, rank, lane] = end
+    for rank in range(size + 1):
+        for lane in range(recent.shape[1]):
+            recent[rank, lane] = np.inf
     for i in range(order.size):
         new, old = recent[i % (size + 1)], recent[(i + 1) % (size + 1)]
         if down:

@@ -68,6 +68,9 @@ class _Called(_Library):
 
 
 class _Inlined(_Library):
+    def _optimize_functions(self, module: Any) -> None:
+        """Left to the caller."""
+
     def _optimize_final_module(self) -> None:
         """Left to the caller."""
 
