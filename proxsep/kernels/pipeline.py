@@ -68,8 +68,7 @@ class _Called(_Library):
 
 
 class _Inlined(_Library):
-    def _optimize_functions(self, module: Any) -> None:
-        """Left to the caller."""
+    """Its function is still simplified alone, which settles the products that fuse with a sum."""
 
     def _optimize_final_module(self) -> None:
         """Left to the caller."""
