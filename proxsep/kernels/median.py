@@ -6,7 +6,7 @@ single sweep of comparisons, which is the same for every line and so vectorises.
 
 import numpy as np
 
-from proxsep.kernels.compiling import kernel
+from proxsep.kernels.compiling import inline, kernel
 
 LANES = 64  # lines swept together
 
@@ -28,9 +28,13 @@ def slide(
     """
     size = recent.shape[0] - 1
     lanes = min(LANES, values.shape[1 if down else 0] - first)
-    recent[:] = np.inf
-    ranked[:] = np.inf
-    ranked[:, 0] = -np.inf
+    for rank in range(size + 2):  # assignments to whole slices take longer to compile
+        end = np.inf if rank else -np.inf
+        for lane in range(recent.shape[1]):
+            ranked[0, rank, lane] = ranked[1, rank, lane] = end
+    for rank in range(size + 1):
+        for lane in range(recent.shape[1]):
+            recent[rank, lane] = np.inf
     for i in range(order.size):
         new, old = recent[i % (size + 1)], recent[(i + 1) % (size + 1)]
         if down:
@@ -54,7 +58,7 @@ def slide(
                 column[lane] = middle[lane]
 
 
-@kernel
+@inline
 def _replace(before: np.ndarray, old: np.ndarray, new: np.ndarray, after: np.ndarray) -> None:
     """Copy sorted columns, with `old` taken out and `new` put in. The end rows hold ∓∞."""
     for rank in range(1, before.shape[0] - 1):
