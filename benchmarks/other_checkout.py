@@ -160,6 +160,8 @@ def main() -> None:
         wall, processor = ours / theirs
         line = f"{case:30}{ours[0]:8.2f}{wall:7.2f}{processor:11.2f}"
         print(line if case.startswith("compile") else f"{line}  {alike}", flush=True)
+    for pool in pools:  # left to the interpreter's exit, two pools may wait for ever
+        pool.shutdown()
 
 
 if __name__ == "__main__":
