@@ -18,7 +18,7 @@ from proxsep.plan.building.scope import Scope, Setting
 from proxsep.plan.building.side_data import stand_in
 from proxsep.plan.graph.applied import Applied
 from proxsep.plan.graph.graph import Graph
-from proxsep.plan.graph.nodes import Node
+from proxsep.plan.graph.nodes import UNSEEN, Node
 from proxsep.registry.facts import Facts
 from proxsep.spec.blueprint import Blueprint
 from proxsep.spec.calls import Call, Value, has_frames, values_of
@@ -27,7 +27,7 @@ AnyScope = TypeVar("AnyScope", bound=Scope)
 
 _SECONDS, _MOST_SAMPLES = 4, 2**21  # of noise; and of a spec that fits only the audio's own length
 _FAINT = 1e-4  # of the largest change, below which an entry counts as untouched
-_UNKNOWN = Facts(axes="?", complex=False, degree=math.nan, context=math.inf)
+_UNKNOWN = Facts(axes=UNSEEN[0], complex=False, degree=math.nan, context=math.inf)
 
 
 def compile_graph(
@@ -59,7 +59,8 @@ def on_noise(
 
 class _Trial:
     def __init__(self, graph: Graph) -> None:
-        self.graph, self._facts = graph, dict[Call, Facts]()
+        self.graph, self._facts = graph, dict[tuple[Call, str], Any]()
+        self._found: dict[Call, dict[str, np.ndarray]] = {}
         self.transform = cache(self.transform)  # type: ignore[method-assign]
 
     @cached_property
@@ -84,33 +85,42 @@ class _Trial:
             data = np.atleast_2d(_array(self.scope, node.source))
             return self.scope.build(node.call, data.shape, data.dtype)
 
-    def facts(self, node: Applied) -> Facts:
-        if node.call not in self._facts:
-            self._facts[node.call] = _UNKNOWN
+    def fact(self, node: Applied, name: str) -> Any:
+        """The degree and the context each cost a further call, so only what is asked is tried."""
+        if (key := (node.call, name)) not in self._facts:
+            self._facts[key] = getattr(_UNKNOWN, name)
             try:
                 with _quietly():
-                    self._facts[node.call] = self._measured(node)
+                    self._facts[key] = self._measured(node, name)
             except KernelError:
                 raise
             except Exception:  # the run itself reports what is wrong, if it is wrong for its audio
                 pass
-        return self._facts[node.call]
+        return self._facts[key]
 
-    def _measured(self, node: Applied) -> Facts:
-        found, louder = (self._results(node, scope) for scope in (self.scope, self._scope(2.0)))
-        graph, scope = self.graph, self.scope
-        lengths = {scope.samples_at(x.rate): x.rate for x in (*graph.nodes, node)}
+    def _measured(self, node: Applied, name: str) -> dict[str, Any]:
+        if node.call not in self._found:
+            self._found[node.call] = self._results(node, self.scope)
+        found = self._found[node.call]
+        if name == "complex":
+            return {field: np.iscomplexobj(x) for field, x in found.items()}
+        if name == "degree":
+            louder = self._results(node, self._scope(2.0))
+            return {field: _degree(x, louder[field]) for field, x in found.items()}
+        lengths = {self.scope.samples_at(x.rate): x.rate for x in (*self.graph.nodes, node)}
+        if name == "rate":
+            return {field: lengths.get((0, *x.shape)[-1]) for field, x in found.items()}
         calls = [node.call] * has_frames(node.call) + [x.frames for x in node.inputs if x.frames]
         transform = self.transform(calls[0]) if calls else None
         axes = {field: _axes(x.shape, lengths, transform) for field, x in found.items()}
-        rates = {f: lengths[x.shape[-1]] for f, x in found.items() if "samples" in axes[f]}
-        return Facts(
-            axes={field: " ".join(names) for field, names in axes.items()},
-            complex={field: np.iscomplexobj(x) for field, x in found.items()},
-            degree={field: _degree(x, louder[field]) for field, x in found.items()},
-            context=self._context(node, found, axes) if node.is_measured else 0,
-            rate=rates.get,  # type: ignore[arg-type]
-        )
+        if name == "axes":
+            return {field: " ".join(names) for field, names in axes.items()}
+        seconds, slack = self.scope.input.shape[-1] / self.graph.rate, 2 * node.unit
+        if "stft" in node.call.component.needs:
+            slack += node.given["stft"].length / node.given["rate"]
+        struck = self._results(node, self._struck(node))
+        spreads = {field: _spread(x, struck[field], axes[field]) for field, x in found.items()}
+        return {f: [max(0, x * seconds - slack) for x in both] for f, both in spreads.items()}
 
     def _results(self, node: Applied, scope: Scope) -> dict[str, np.ndarray]:
         """By field. An operator gets the same data in every scope."""
@@ -122,35 +132,16 @@ class _Trial:
             zip(fields or [""], map(np.asarray, result if fields else [result]), strict=True)
         )
 
-    def _context(
-        self, node: Applied, found: dict[str, np.ndarray], axes: dict[str, list[str]]
-    ) -> tuple[float, float]:
-        """In seconds: how far a change in the middle of its arguments spreads, besides windows."""
-        struck, slack = self.scope.bare_copy(), 2 * node.unit
+    def _struck(self, node: Applied) -> Scope:
+        """With a change in the middle of each of its arguments."""
+        struck = self.scope.bare_copy()
         struck.given = {}
         for value in (x for x in values_of(node.call) if not self.graph.is_absent(x)):
             if axis := self.graph[value].time_axis:
                 array = struck.given[value] = np.array(self.scope.value(value))
                 line = np.moveaxis(array, axis, 0)
                 line[len(line) // 2] = 4 * np.abs(array).max() + 1
-        seconds, spread = self.scope.input.shape[-1] / self.graph.rate, np.zeros(2)
-        if "stft" in node.call.component.needs:
-            slack += node.given["stft"].length / node.given["rate"]
-        for field, other in self._results(node, struck).items():
-            change = np.abs(np.nan_to_num(other * 1.0) - np.nan_to_num(found[field] * 1.0))
-            timed = [i for i, name in enumerate(axes[field]) if name in ("samples", "frames")]
-            if change.any() and not timed:
-                return math.inf, math.inf
-            if change.any():
-                places, size = (
-                    np.nonzero(change > _FAINT * change.max())[timed[0]],
-                    change.shape[timed[0]],
-                )
-                ends = np.array([places.max() + 1, size - places.min()]) / size
-                spread = np.maximum(
-                    spread, np.where(ends < 0.99, (ends - 0.5) * seconds - slack, np.inf)
-                )
-        return float(spread[0]), float(spread[1])
+        return struck
 
 
 class _Noisy(Scope):
@@ -192,6 +183,19 @@ def _axes(shape: Shape, lengths: Mapping[int, float], transform: Transform | Non
     if transform and shape[-2:-1] == (transform.frames,):
         axes[-2] = "frames"
     return axes
+
+
+def _spread(result: np.ndarray, struck: np.ndarray, axes: list[str]) -> tuple[float, ...]:
+    """The shares of the time after and before its middle, over which the two results differ."""
+    change = np.atleast_1d(np.abs(np.nan_to_num(struck * 1.0) - np.nan_to_num(result * 1.0)))
+    if not change.any():
+        return 0.0, 0.0
+    # A plugin may have frames of its own, and then time is the longest axis.
+    timed = (i for i, name in enumerate(axes) if name in ("samples", "frames"))
+    axis = next(timed, int(np.argmax(change.shape)))
+    places, size = np.nonzero(change > _FAINT * change.max())[axis], change.shape[axis]
+    ends = (places.max() + 1) / size, 1 - places.min() / size
+    return tuple(end - 0.5 if end < 0.99 else math.inf for end in ends)
 
 
 def _degree(result: np.ndarray, louder: np.ndarray) -> float:

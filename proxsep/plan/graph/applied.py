@@ -63,7 +63,10 @@ class Applied(Node):
 
     def _known(self, name: str) -> Any:
         fact = self.stated(name)
-        return self._own(getattr(self.trial.facts(self), name)) if fact is None else fact
+        return self.measured(name) if fact is None else fact
+
+    def measured(self, name: str) -> Any:
+        return self._own(self.trial.fact(self, name))
 
     @cached_property
     def axes(self) -> Axes:  # type: ignore[override]
@@ -146,7 +149,7 @@ class Applied(Node):
         if self.call.component.pool or not self.follows_audio:
             return 0.0, 0.0
         if self.is_measured:
-            return _pair(self.trial.facts(self).context, 1.0)
+            return _pair(self.measured("context") or 0, 1.0)
         return _pair(count, self.unit) if (count := self.stated("context")) else (0.0, 0.0)
 
     @cached_property

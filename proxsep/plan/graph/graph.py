@@ -83,10 +83,9 @@ class Graph:
 
     @cached_property
     def live(self) -> list[Applied]:
-        """The calls that the terms and the outputs need."""
-        ends = [*self.outputs.values(), *(term.end for term in self.terms.values())]
-        calls = {x.call for x in upstream(ends) if isinstance(x, Applied)}
-        return [self[call] for call in self.blueprint.calls if call in calls]
+        """The calls, or the fields of them, that the terms and the outputs need."""
+        needed = upstream([*self.outputs.values(), *(term.end for term in self.terms.values())])
+        return [node for node in self.nodes if isinstance(node, Applied) and node in needed]
 
     def misplaced_data(self, rates: Mapping[str, float]) -> list[str]:
         """Warnings of side data that meets a signal of another rate than its own `rates`."""
@@ -95,11 +94,11 @@ class Graph:
             f"in {node.path[1]} takes its samples as they are at {node.given['rate']:g} Hz. Pass "
             "it through `resample`. A later stage converts data that is given as an audio file."
             for node in self.live
-            if node.call.component.kind == "estimator" or "samples" in node.source.axes  # type: ignore[union-attr]
             for array in node.arrays
             if array.path[:1] == ("data",) and array.origin in self.data
             if (own := rates.get(array.origin, self.rate)) != node.given["rate"]
             if self.data[array.origin].shape[-1:] > (self.channels,)
+            if not node.source or "samples" in node.source.axes
         ]
 
     def rate_of(self, node: Node | Call) -> float:
@@ -215,8 +214,7 @@ class Graph:
         except UsageError as error:
             raise self.blueprint.places.error(node.path, str(error)) from None
         if self._rates_differ and facts.axes is None and node.call.component.kind != "prior":
-            measured: Any = self.trial.facts(node).rate
-            node.rate = (measured and measured(node.field)) or node.rate
+            node.rate = node.measured("rate") or node.rate
         return node
 
     def _place(self, call: Call, rate: float) -> None:

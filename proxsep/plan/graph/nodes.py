@@ -13,7 +13,6 @@ from typing import Any, NamedTuple, Protocol
 
 from proxsep.operators.base import Shape
 from proxsep.operators.transform import Transform
-from proxsep.registry.facts import Facts
 from proxsep.spec.calls import Call
 from proxsep.spec.places import KeyPath
 
@@ -22,6 +21,8 @@ Axes = tuple[str, ...]
 "1" is an axis that only broadcasts, and "?" one of which nothing is known."""
 
 SIGNAL, SPECTROGRAM = ("channels", "samples"), ("channels", "frames", "bins")
+UNSEEN = ("unknown",)
+"""The axes of a plugin's result, if it declares none and fails on noise."""
 
 
 class Reach(NamedTuple):
@@ -46,7 +47,7 @@ class Trial(Protocol):
     def shape(self, node: "Node") -> Shape: ...
     def transform(self, call: Call) -> Transform: ...
     def operator(self, node: Any) -> Any: ...
-    def facts(self, node: Any) -> Facts: ...
+    def fact(self, node: Any, name: str) -> Any: ...
 
 
 class Node:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from proxsep.errors import UsageError
 from proxsep.plan.graph.applied import Applied
 from proxsep.plan.graph.graph import Graph
-from proxsep.plan.graph.nodes import Node, Reach, widest
+from proxsep.plan.graph.nodes import UNSEEN, Node, Reach, widest
 from proxsep.spec.calls import has_frames
 from proxsep.spec.places import dotted
 
@@ -140,10 +140,12 @@ def undeclared(graph: Graph, past: float, future: float) -> list[str]:
             )
         elif node.is_measured and (node.context[0] > past or node.context[1] > future):
             back, ahead = (f"{x:.2g} s" if x < math.inf else "without limit" for x in node.context)
+            seen = f"it looks back {back} and ahead {ahead}"
             found.append(
-                f"the estimator '{component.name}' declares no `reach`. Tried on noise, it looks "
-                f"back {back} and ahead {ahead}. It is given {past:.2g} s and {future:.2g} s "
-                "around each part of the audio, which may change the result. See proxsep.Facts."
+                f"the estimator '{component.name}' declares no `reach`. Tried on noise, "
+                f"{'it fails' if node.axes == UNSEEN else seen}. It is given {past:.2g} s and "
+                f"{future:.2g} s around each part of the audio, which may change the result. See "
+                "proxsep.Facts."
             )
     return list(dict.fromkeys(found))
 
