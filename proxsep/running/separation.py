@@ -232,6 +232,7 @@ class Separation:
     def _advice_on_data(self, *, is_cut: bool) -> Iterator[None]:
         """Data that fits the whole input cannot fit a part of it."""
         whole = [name for name, entry in self.blueprint.data.items() if not entry.along]
+        whole += ["an array in the spec"] * self.blueprint.has_objects
         try:
             yield
         except SpecError as error:
@@ -239,7 +240,7 @@ class Separation:
                 raise
             raise SpecError(
                 f"{error} Only a part of the input is solved at a time. If {' or '.join(whole)} "
-                "runs along time, declare it with `along: samples` or `along: frames`."
+                "runs along time, declare it under `data` with `along: samples` or `along: frames`."
             ) from None
 
     def _settings(self) -> list[Setting]:

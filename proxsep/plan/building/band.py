@@ -73,7 +73,8 @@ class Band(Generic[AnyScope]):
         """A signal is decimated, and a spectrum cut. `user` is the node that takes it."""
         whole, node = self.whole, self.whole.graph[value]
         array, is_met = whole.value(value), value.path[-1] in ("minus", "target", "equals")
-        if "samples" in node.axes or (is_met and "samples" in user.axes):
+        fits = array.shape[-1:] in ((), (1,), whole.input.shape[-1:])  # or else its user says so
+        if fits and ("samples" in node.axes or (is_met and "samples" in user.axes)):
             shape = np.broadcast_shapes(array.shape, (1, whole.input.shape[-1]))
             signal = spread(array, shape)
             is_sound = is_met or node.degree != 0 or value.role == "signal"

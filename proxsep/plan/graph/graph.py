@@ -94,11 +94,12 @@ class Graph:
             f"in {node.path[1]} takes its samples as they are at {node.given['rate']:g} Hz. Pass "
             "it through `resample`. A later stage converts data that is given as an audio file."
             for node in self.live
-            for array in node.arrays
+            if not node.call.component.facts.rate
+            for array in node.inputs
             if array.path[:1] == ("data",) and array.origin in self.data
             if (own := rates.get(array.origin, self.rate)) != node.given["rate"]
             if self.data[array.origin].shape[-1:] > (self.channels,)
-            if not node.source or "samples" in node.source.axes
+            if node.source in (None, array) or "samples" in node.source.axes  # type: ignore[union-attr]
         ]
 
     def rate_of(self, node: Node | Call) -> float:
@@ -187,6 +188,8 @@ class Graph:
         own = [(value, self._value(value, rate).rate) for value in timed]
         if not source and self._has_rate(call):
             rate = next((r for x, r in own if x.role == "signal" or r != self.rate), self.rate)
+        elif source and (other := [r for _, r in own if r != rate]) and not source.time_axis:
+            rate = other[0]  # taps have the rate of what they filter
         self._place(call, rate)
         given = _Given(self.trial, call, {"rate": rate, "_input_rate": self.rate, "#": source})
         for key, argument in call.arguments.items():
