@@ -1,7 +1,7 @@
 """The binary masks of the baseline methods."""
 
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import scipy.ndimage
@@ -28,7 +28,12 @@ def compressed_power(stft: STFT, *, of: Signal, gamma: Positive) -> np.ndarray:
     return flat_magnitude(stft, stft.apply(of)) ** (2 * gamma)
 
 
-@proxsep.register("estimator", facts=MASKED)
+def _masked_degree(given: Any) -> float:
+    """The mask is the same at any level if the two spectrograms scale alike."""
+    return float(given["of"].degree if given["where"].degree == given["above"].degree else np.nan)
+
+
+@proxsep.register("estimator", facts=replace(MASKED, degree=_masked_degree))
 def binary_mask(stft: STFT, *, of: Signal, where: Array, above: Array) -> np.ndarray:
     """The part of a signal in the bins where one spectrogram is at least another."""
     return stft.apply_adjoint(stft.apply(of) * (where >= above))

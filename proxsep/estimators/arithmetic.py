@@ -102,12 +102,19 @@ def _reduced_axes(given: Any) -> str:
     return " ".join(axes)
 
 
+def _reduces_at_any_rate(given: Any) -> bool | None:
+    """A band has fewer bins. Whether only those are meant is the user's to say."""
+    if signals(given["of"]):
+        return bool(given["over"] == "channels")
+    return None if given["over"] == "bins" else True
+
+
 _REDUCES = Facts(
     axes=_reduced_axes,
     complex=lambda given: given["of"].is_complex,
     degree=1,
     reach=0,
-    any_rate=lambda given: given["over"] == "channels" or not signals(given["of"]),
+    any_rate=_reduces_at_any_rate,
     mixes_channels=lambda given: given["over"] == "channels",
     keeps_phase=False,
 )

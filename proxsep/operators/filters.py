@@ -71,7 +71,8 @@ class Convolution(Operator):
     "operator",
     formula=r"h * #",
     facts=Facts(
-        axes="same",
+        axes=lambda given: " ".join(given["#"].axes),
+        complex=lambda given: given["#"].is_complex or given["with"].is_complex,
         degree=1,
         reach=lambda given: ((1, *given["with"].shape)[-1] - 1, 0),
         any_rate=is_framed,

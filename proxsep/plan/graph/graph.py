@@ -91,10 +91,9 @@ class Graph:
         """Warnings of side data that meets a signal of another rate than its own `rates`."""
         return [
             f"the data '{array.origin}' has a rate of {own:g} Hz, but {node.call.component.name} "
-            f"in {node.path[1]} takes its samples as they are at {node.given['rate']:g} Hz. Pass "
-            "it through `resample`. A later stage converts data that is given as an audio file."
+            f"in {node.path[1]} takes its samples as they are at {node.given['rate']:g} Hz. Use "
+            "it before the rate changes, or give it to a later stage as an audio file."
             for node in self.live
-            if not node.call.component.facts.rate
             for array in node.inputs
             if array.path[:1] == ("data",) and array.origin in self.data
             if (own := rates.get(array.origin, self.rate)) != node.given["rate"]

@@ -74,7 +74,7 @@ def settle_degrees(
             own = variables[name]
             settle(name, float(name not in whole or not own.keys.shape or own.start.has_sound))
     for name in (name for name, variable in variables.items() if not variable.keys.scaled):
-        for offer in [x for x in offers(name) if x.degree != 0][:1]:
+        for offer in [x for x in offers(name) if abs(x.degree) > 0][:1]:  # of NaN, it is trusted
             doubts.append(_mismatch(name, offer))
     return doubts
 
@@ -106,10 +106,9 @@ def _mismatch(name: str, offer: _Offer) -> str:
             f"{name} depends on the level of the file. If {data[0]} is a sound, give it "
             "`scaled: true`."
         )
-    how = "may depend" if math.isnan(offer.degree) else "depends"
     return (
-        f"{name} says `scaled: false`, but it {how} on the level of the audio, and is given out as "
-        "it is at the standard level. Leave that key out, or set `normalize: false`."
+        f"{name} says `scaled: false`, but it depends on the level of the audio, and is given out "
+        "as it is at the standard level. Leave that key out, or set `normalize: false`."
     )
 
 

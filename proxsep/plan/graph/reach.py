@@ -151,7 +151,11 @@ def undeclared(graph: Graph, past: float, future: float) -> list[str]:
 
 
 def _gains(graph: Graph) -> list[str]:
-    return [name for name, variable in graph.variables.items() if variable.degree != 1]
+    """The variables that are no sound, other than gains that each moment has of its own."""
+    members = [member for term in graph.terms.values() for member in term.members]
+    taps = {m.node for m in members if any(x.own_degree and x.own_reach.past for x in m.through)}
+    variables = graph.variables.items()
+    return [name for name, x in variables if x.degree != 1 and (x in taps or not x.time_axis)]
 
 
 def _non_local(graph: Graph) -> list[str]:

@@ -24,7 +24,7 @@ def moved_on(scope: Scope, carry: Carry, step: int, edge: int, louder: float) ->
         fresh = starts[name] = scope.variable(name)
         if old.shape == fresh.shape and (found := _along_time(scope, graph[name], step)):
             axis, count = found
-            kept = louder * old.swapaxes(axis, -1)[..., count:]
+            kept = louder ** graph[name].degree * old.swapaxes(axis, -1)[..., count:]
             new, fade = fresh.copy().swapaxes(axis, -1), min(edge * count // step, kept.shape[-1])
             low = kept.shape[-1] - fade
             new[..., :low] = kept[..., :low]
