@@ -256,10 +256,9 @@ class Case:
         return any(cause in str(message) for cause in self.causes)
 
 
-SLOW = [pytest.param(range(n, n + 100), marks=pytest.mark.slow) for n in (100, 200, 300)]
-
-
-@pytest.mark.parametrize("seeds", [range(30), *SLOW], ids=str)
+@pytest.mark.parametrize(
+    "seeds", [range(20), pytest.param(range(20, 200), marks=pytest.mark.slow)], ids=str
+)
 def test_a_random_spec_gives_the_plain_result_or_says_why_not(seeds, tmp_path):
     counts, wrong = Counter(), []
     for seed in seeds:

@@ -179,7 +179,7 @@ def test_a_fit_keeps_complex(is_complex):
 
     spec = regression(complex=is_complex) | {"solver": {"iterations": 150, "primal_step": 0.005}}
     spec["terms"]["fit"] |= {"weight": 1.0, "use": "gradient"}
-    model = fitting.Unrolled(spec, RATE, ["terms.fit.weight"])
+    model = fitting.Unrolled(spec, ["terms.fit.weight"], RATE)
     found = np.asarray(model(model.start, model.prepare(Y, data={"A": A, "b": B}))["w"])
     assert np.iscomplexobj(found) == is_complex
     assert found.ravel() == pytest.approx(least_squares(is_complex=is_complex), abs=1e-4)
@@ -269,6 +269,13 @@ def test_a_plugin_that_fails_on_noise_keeps_its_axes():
         a, b = proxsep.run(spec, tone, RATE, keep=["a", "b"], **IN_CHUNKS).kept.values()
     assert np.array_equal(a.times, b.times) and np.array_equal(a.frequencies, b.frequencies)
     assert a.values == pytest.approx(b.values, abs=1e-4)
+
+
+def test_a_plugin_that_fails_on_noise_is_handed_down_to_a_band():
+    tone, band = np.sin(np.arange(RATE) / 9), {"solver.below": "800 Hz"}
+    specs = (sparse({name: {"of": "input"}}) for name in ("tonal_magnitude", "magnitude"))
+    found, right = (proxsep.run(spec, tone, RATE, params=band)["x"] for spec in specs)
+    assert proxsep.evaluation.snr(right - tone, found - tone) > 30
 
 
 def test_only_a_plugin_that_reaches_too_far_warns_in_chunks():

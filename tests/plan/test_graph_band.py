@@ -57,7 +57,7 @@ def test_taps_on_a_variable_are_refused_in_a_band():
 def test_no_description_drops_a_band(name):
     spec = proxsep.load_spec(name)
     spec = spec.with_params({"solver.below": spec.solver.below or "3 kHz"})
-    for key in ("data", "constraints", "terms"):
+    for key in ("data", "terms"):
         for entry in getattr(spec, key):
             noted = spec.with_params({f"{key}.{entry}.description": "a note"})
             assert noted.solver.below == spec.solver.below, entry

@@ -19,7 +19,7 @@ from proxsep.operators.resampling import Resampling
 from proxsep.plan.building.elimination import Elimination
 from proxsep.plan.building.scope import Scope
 from proxsep.plan.graph.confinement import Confinement
-from proxsep.plan.graph.nodes import Node
+from proxsep.plan.graph.nodes import UNSEEN, Node
 from proxsep.spec.calls import Value
 
 AnyScope = TypeVar("AnyScope", bound=Scope)
@@ -74,12 +74,14 @@ class Band(Generic[AnyScope]):
         whole, node = self.whole, self.whole.graph[value]
         array, is_met = whole.value(value), value.path[-1] in ("minus", "target", "equals")
         fits = array.shape[-1:] in ((), (1,), whole.input.shape[-1:])  # or else its user says so
-        if fits and ("samples" in node.axes or (is_met and "samples" in user.axes)):
+        if fits and (
+            value.role == "signal" or "samples" in node.axes or (is_met and "samples" in user.axes)
+        ):
             shape = np.broadcast_shapes(array.shape, (1, whole.input.shape[-1]))
             signal = spread(array, shape)
             is_sound = is_met or node.degree != 0 or value.role == "signal"
             return self._lowered(signal) if is_sound else self._lowered(signal) / self.gain
-        framed = {("bins",): node, ("?",): user}.get(node.axes[-1:])
+        framed = {("bins",): node, ("?",): user, UNSEEN: user}.get(node.axes[-1:])
         if framed and (settings := whole.graph.frame_settings.get(framed.frames)):
             has_bins = array.shape[-1:] == (settings["length"] // 2 + 1,)
             return array[..., : settings["length"] // self.divisor // 2 + 1] if has_bins else array
