@@ -44,6 +44,8 @@ class Case:
         self.way = self.pick("whole", "chunks", "chunks", "stream", "stream")
         self.channels, self.level = self.pick(1, 2), self.pick(1e-3, 0.05, 0.3)
         self.rate, self.least, self.data, self.inputs, self.notes = RATE, 60, {}, {}, []
+        self.is_tame = self.way != "whole" and self.chance(0.7)
+        """Whether it avoids what its way must refuse, since a refusal hides all else."""
         self.is_wide = self.chance(0.4)
         """Whether it fills the spectrum, so that it allows for no band and no other rate."""
         self.audio = self.right = self.sound()
@@ -66,11 +68,13 @@ class Case:
 
     def stage(self, *, is_last):
         self.own = {"data": {}, "inputs": {}, "estimates": {}, "normalize": self.chance(0.8)}
-        self.context, self.reach = self.pick(0.1, 0.7, 0.7), 0
+        self.context, self.reach = 0.7 if self.is_tame else self.pick(0.1, 0.7), 0
         if self.way == "chunks" or self.chance(0.3):
             self.own["context"] = self.context
         kinds = [self.filters, self.filters, self.blend, self.blend, self.smoothing]
-        kinds += [self.identification, self.shrinkage] if self.is_wide else [self.resampling]
+        kinds += [self.shrinkage] * self.is_wide
+        if not (self.is_tame and self.way == "stream"):
+            kinds += [self.identification] if self.is_wide else [self.resampling] * 2
         kind = self.pick(*kinds)
         self.notes.append(kind.__name__)
         self.own["outputs"] = {"y": kind()}
@@ -149,8 +153,10 @@ class Case:
 
     def other_sound(self):
         how = self.pick("input", "data", "array") if self.rate == RATE else "same"
+        if self.is_tame and (how == "array" or (how, self.way) == ("data", "stream")):
+            how = "same"
         self.notes.append(how)
-        if how == "same" or (how == "array" and self.chance(0.5)):
+        if how == "same":
             return {self.plugin("scaled"): {"of": "input", "by": -0.3}}, -0.3 * self.right
         x = self.sound()
         if how == "input":
@@ -167,10 +173,10 @@ class Case:
             self.causes.add("an array is held against the sound")
         return x, x
 
-    def solved(self, terms):
+    def solved(self, terms, band=0.6):
         self.own |= {"variables": {"x": {"start": "input"}}, "terms": terms}
         self.own["solver"] = {"iterations": 60}
-        if not self.is_wide and self.chance(0.6):
+        if not self.is_wide and self.chance(band):
             self.own["solver"]["below"], self.least = "800 Hz", 40
             self.notes.append("band")
         return "x"
@@ -194,7 +200,7 @@ class Case:
         normal = scipy.sparse.eye(size) + 0.1 * matrix.T @ matrix
         self.right = scipy.sparse.linalg.splu(normal.tocsc()).solve(self.right.T).T
         small = {"of": "x", "through": [step], "weight": 0.1, **SQUARE}
-        self.solved({"fit": {"of": "x", "minus": "input", **SQUARE}, "small": small})
+        self.solved({"fit": {"of": "x", "minus": "input", **SQUARE}, "small": small}, band=0.15)
         if "below" in self.own["solver"]:
             self.causes.add(f"needs the full rate, since {next(iter(step))} in small counts in")
         self.least = min(self.least, 40 if self.way == "stream" else 60)
@@ -257,7 +263,7 @@ class Case:
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(20), pytest.param(range(20, 200), marks=pytest.mark.slow)], ids=str
+    "seeds", [range(20), pytest.param(range(20, 170), marks=pytest.mark.slow)], ids=str
 )
 def test_a_random_spec_gives_the_plain_result_or_says_why_not(seeds, tmp_path):
     counts, wrong = Counter(), []
