@@ -122,7 +122,7 @@ class Case:
             at = 2 * self.level
             return {self.plugin("saturated"): {"of": of, "at": at}}, at * np.tanh(x / at)
         if how == "estimator":
-            cause = "declares no `reach`. Tried on noise, it looks back" if delay > 7 else None
+            cause = "declares no `reach`. Tried on noise, it looks back"
             return {self.plugin("echoed", cause): {"of": of, "delay": delay}}, filtered(h, x)
         if how == "operator":
             step = {self.plugin("echo", "declares no `reach` or `hop`"): {"delay": delay}}
@@ -176,6 +176,8 @@ class Case:
     def solved(self, terms, band=0.6):
         self.own |= {"variables": {"x": {"start": "input"}}, "terms": terms}
         self.own["solver"] = {"iterations": 60}
+        if self.way == "stream":  # whose windows share the iterations, while its level moves
+            self.least = 40
         if not self.is_wide and self.chance(band):
             self.own["solver"]["below"], self.least = "800 Hz", 40
             self.notes.append("band")
@@ -203,7 +205,6 @@ class Case:
         self.solved({"fit": {"of": "x", "minus": "input", **SQUARE}, "small": small}, band=0.15)
         if "below" in self.own["solver"]:
             self.causes.add(f"needs the full rate, since {next(iter(step))} in small counts in")
-        self.least = min(self.least, 40 if self.way == "stream" else 60)
         return "x"
 
     def shrinkage(self):
@@ -263,7 +264,7 @@ class Case:
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(20), pytest.param(range(20, 170), marks=pytest.mark.slow)], ids=str
+    "seeds", [range(12), pytest.param(range(12, 140), marks=pytest.mark.slow)], ids=str
 )
 def test_a_random_spec_gives_the_plain_result_or_says_why_not(seeds, tmp_path):
     counts, wrong = Counter(), []

@@ -278,6 +278,14 @@ def test_a_plugin_that_fails_on_noise_is_handed_down_to_a_band():
     assert proxsep.evaluation.snr(right - tone, found - tone) > 30
 
 
+def test_the_reach_of_undeclared_plugins_in_a_row_adds_up():
+    once = {"echoed": {"of": "input", "delay": 1200}}
+    proxsep.run({"outputs": {"y": once}}, Y, RATE, **IN_CHUNKS)
+    twice = {"echoed": {"of": once, "delay": 1200}}
+    with pytest.warns(proxsep.ProxsepWarning, match="'echoed' .* looks back 0.3 s"):
+        proxsep.run({"outputs": {"y": twice}}, Y, RATE, **IN_CHUNKS)
+
+
 def test_only_a_plugin_that_reaches_too_far_warns_in_chunks():
     spec = {"estimates": {"two": {"halved": {"of": "input"}}}, "outputs": {"y": "two.sound"}}
     assert proxsep.run(spec, Y, RATE, **IN_CHUNKS)["y"] == pytest.approx(Y / 2, abs=1e-7)

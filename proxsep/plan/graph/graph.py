@@ -98,7 +98,7 @@ class Graph:
             if array.path[:1] == ("data",) and array.origin in self.data
             if (own := rates.get(array.origin, self.rate)) != node.given["rate"]
             if self.data[array.origin].shape[-1:] > (self.channels,)
-            if node.source in (None, array) or "samples" in node.source.axes  # type: ignore[union-attr]
+            if node.source in (None, array) or "samples" in node.source.axes
         ]
 
     def rate_of(self, node: Node | Call) -> float:

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterable
 from fractions import Fraction
+from functools import cache
 from typing import NamedTuple
 
 from proxsep.errors import UsageError
 from proxsep.plan.graph.applied import Applied
 from proxsep.plan.graph.graph import Graph
-from proxsep.plan.graph.nodes import UNSEEN, Node, Reach, widest
+from proxsep.plan.graph.nodes import UNSEEN, Node, Reach, upstream, widest
 from proxsep.spec.calls import has_frames
 from proxsep.spec.places import dotted
 
@@ -129,7 +130,23 @@ def chunking_effects(graph: Graph) -> list[str]:
 
 def undeclared(graph: Graph, past: float, future: float) -> list[str]:
     """Of plugins that do not state their reach, for pieces with so many seconds around them."""
-    found = []
+    found, ends = [], [*graph.outputs.values(), *(term.end for term in graph.terms.values())]
+
+    @cache
+    def tried(node: Node) -> Reach:
+        """Filters and such plugins in a row add up."""
+        before = widest(map(tried, node.inputs))
+        if not isinstance(node, Applied):
+            return before
+        own = Reach(*node.context) if node.is_measured else node.own_reach
+        return Reach() if node.call.component.pool else before.then(own)
+
+    def is_cut(node: Applied) -> bool:
+        whole = widest(tried(end) for end in ends if node in upstream([end]))
+        return bool(
+            (node.context[0] and whole.past > past) or (node.context[1] and whole.future > future)
+        )
+
     for node in (x for x in graph.live if x.follows_audio and x.is_local and not x.call.is_object):
         component = node.call.component
         if component.kind == "operator" and component.facts.reach is None and not node.attributes:
@@ -138,7 +155,7 @@ def undeclared(graph: Graph, past: float, future: float) -> list[str]:
                 "applies to each chunk on its own, which may change the result. An operator that "
                 "treats each moment alone says so with `reach = 0`."
             )
-        elif node.is_measured and (node.context[0] > past or node.context[1] > future):
+        elif node.is_measured and is_cut(node):
             back, ahead = (f"{x:.2g} s" if x < math.inf else "without limit" for x in node.context)
             seen = f"it looks back {back} and ahead {ahead}"
             found.append(
