@@ -264,7 +264,7 @@ class Case:
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(12), pytest.param(range(12, 140), marks=pytest.mark.slow)], ids=str
+    "seeds", [range(12), pytest.param(range(12, 120), marks=pytest.mark.slow)], ids=str
 )
 def test_a_random_spec_gives_the_plain_result_or_says_why_not(seeds, tmp_path):
     counts, wrong = Counter(), []

@@ -179,6 +179,8 @@ def test_a_fit_keeps_complex(is_complex):
 
     spec = regression(complex=is_complex) | {"solver": {"iterations": 150, "primal_step": 0.005}}
     spec["terms"]["fit"] |= {"weight": 1.0, "use": "gradient"}
+    spec["variables"]["x"], spec["outputs"]["x"] = {}, "x"  # a fit needs some audio to score
+    spec["terms"]["near"] = {"of": "x", "minus": "input", "use": "prox", **SQUARE}
     model = fitting.Unrolled(spec, ["terms.fit.weight"], RATE)
     found = np.asarray(model(model.start, model.prepare(Y, data={"A": A, "b": B}))["w"])
     assert np.iscomplexobj(found) == is_complex
