@@ -83,23 +83,22 @@ class Graph:
 
     @cached_property
     def live(self) -> list[Applied]:
-        """The calls that the terms and the outputs need."""
-        ends = [*self.outputs.values(), *(term.end for term in self.terms.values())]
-        calls = {x.call for x in upstream(ends) if isinstance(x, Applied)}
-        return [self[call] for call in self.blueprint.calls if call in calls]
+        """The calls, or the fields of them, that the terms and the outputs need."""
+        needed = upstream([*self.outputs.values(), *(term.end for term in self.terms.values())])
+        return [node for node in self.nodes if isinstance(node, Applied) and node in needed]
 
     def misplaced_data(self, rates: Mapping[str, float]) -> list[str]:
         """Warnings of side data that meets a signal of another rate than its own `rates`."""
         return [
             f"the data '{array.origin}' has a rate of {own:g} Hz, but {node.call.component.name} "
-            f"in {node.path[1]} takes its samples as they are at {node.given['rate']:g} Hz. Pass "
-            "it through `resample`. A later stage converts data that is given as an audio file."
+            f"in {node.path[1]} takes its samples as they are at {node.given['rate']:g} Hz. Use "
+            "it before the rate changes, or give it to a later stage as an audio file."
             for node in self.live
-            if node.call.component.kind == "estimator" or "samples" in node.source.axes  # type: ignore[union-attr]
-            for array in node.arrays
+            for array in node.inputs
             if array.path[:1] == ("data",) and array.origin in self.data
             if (own := rates.get(array.origin, self.rate)) != node.given["rate"]
             if self.data[array.origin].shape[-1:] > (self.channels,)
+            if node.source in (None, array) or "samples" in node.source.axes
         ]
 
     def rate_of(self, node: Node | Call) -> float:
@@ -188,6 +187,8 @@ class Graph:
         own = [(value, self._value(value, rate).rate) for value in timed]
         if not source and self._has_rate(call):
             rate = next((r for x, r in own if x.role == "signal" or r != self.rate), self.rate)
+        elif source and (other := [r for _, r in own if r != rate]) and not source.time_axis:
+            rate = other[0]  # taps have the rate of what they filter
         self._place(call, rate)
         given = _Given(self.trial, call, {"rate": rate, "_input_rate": self.rate, "#": source})
         for key, argument in call.arguments.items():
@@ -215,8 +216,7 @@ class Graph:
         except UsageError as error:
             raise self.blueprint.places.error(node.path, str(error)) from None
         if self._rates_differ and facts.axes is None and node.call.component.kind != "prior":
-            measured: Any = self.trial.facts(node).rate
-            node.rate = (measured and measured(node.field)) or node.rate
+            node.rate = node.measured("rate") or node.rate
         return node
 
     def _place(self, call: Call, rate: float) -> None:

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterable
 from fractions import Fraction
+from functools import cache
 from typing import NamedTuple
 
 from proxsep.errors import UsageError
 from proxsep.plan.graph.applied import Applied
 from proxsep.plan.graph.graph import Graph
-from proxsep.plan.graph.nodes import Node, Reach, widest
+from proxsep.plan.graph.nodes import UNSEEN, Node, Reach, upstream, widest
 from proxsep.spec.calls import has_frames
 from proxsep.spec.places import dotted
 
@@ -129,7 +130,23 @@ def chunking_effects(graph: Graph) -> list[str]:
 
 def undeclared(graph: Graph, past: float, future: float) -> list[str]:
     """Of plugins that do not state their reach, for pieces with so many seconds around them."""
-    found = []
+    found, ends = [], [*graph.outputs.values(), *(term.end for term in graph.terms.values())]
+
+    @cache
+    def tried(node: Node) -> Reach:
+        """Filters and such plugins in a row add up."""
+        before = widest(map(tried, node.inputs))
+        if not isinstance(node, Applied):
+            return before
+        own = Reach(*node.context) if node.is_measured else node.own_reach
+        return Reach() if node.call.component.pool else before.then(own)
+
+    def is_cut(node: Applied) -> bool:
+        whole = widest(tried(end) for end in ends if node in upstream([end]))
+        return bool(
+            (node.context[0] and whole.past > past) or (node.context[1] and whole.future > future)
+        )
+
     for node in (x for x in graph.live if x.follows_audio and x.is_local and not x.call.is_object):
         component = node.call.component
         if component.kind == "operator" and component.facts.reach is None and not node.attributes:
@@ -138,18 +155,24 @@ def undeclared(graph: Graph, past: float, future: float) -> list[str]:
                 "applies to each chunk on its own, which may change the result. An operator that "
                 "treats each moment alone says so with `reach = 0`."
             )
-        elif node.is_measured and (node.context[0] > past or node.context[1] > future):
+        elif node.is_measured and is_cut(node):
             back, ahead = (f"{x:.2g} s" if x < math.inf else "without limit" for x in node.context)
+            seen = f"it looks back {back} and ahead {ahead}"
             found.append(
-                f"the estimator '{component.name}' declares no `reach`. Tried on noise, it looks "
-                f"back {back} and ahead {ahead}. It is given {past:.2g} s and {future:.2g} s "
-                "around each part of the audio, which may change the result. See proxsep.Facts."
+                f"the estimator '{component.name}' declares no `reach`. Tried on noise, "
+                f"{'it fails' if node.axes == UNSEEN else seen}. It is given {past:.2g} s and "
+                f"{future:.2g} s around each part of the audio, which may change the result. See "
+                "proxsep.Facts."
             )
     return list(dict.fromkeys(found))
 
 
 def _gains(graph: Graph) -> list[str]:
-    return [name for name, variable in graph.variables.items() if variable.degree != 1]
+    """The variables that are no sound, other than gains that each moment has of its own."""
+    members = [member for term in graph.terms.values() for member in term.members]
+    taps = {m.node for m in members if any(x.own_degree and x.own_reach.past for x in m.through)}
+    variables = graph.variables.items()
+    return [name for name, x in variables if x.degree != 1 and (x in taps or not x.time_axis)]
 
 
 def _non_local(graph: Graph) -> list[str]:
