@@ -65,7 +65,7 @@ def no_truth_as_number(given: Any, value: Any) -> Any:
     return value
 
 
-AXES = ("channels", "samples", "frames", "bins")
+_AXES = ("channels", "samples", "frames", "bins")
 
 
 def _length(given: Any) -> int | str:
@@ -100,12 +100,12 @@ def _shape(given: Any) -> list[int | str] | None:
         return given
     try:
         if 1 <= len(sizes) <= 4:
-            return [x if x in AXES or is_parameter(x) else _length(x) for x in sizes]
+            return [x if x in _AXES or is_parameter(x) else _length(x) for x in sizes]
     except UsageError:
         pass
     raise UsageError(
         "expected one to four sizes, each a count, a time such as '50 ms', or one of "
-        f"{', '.join(AXES)}, not {given!r:.40}."
+        f"{', '.join(_AXES)}, not {given!r:.40}."
     )
 
 

@@ -241,10 +241,10 @@ def test_explain_shows_each_type():
     types = dict(map(str.strip, line.strip().split("  ", 1)) for line in section.splitlines())
     signal = "real (channels, samples) at 4000 Hz; follows the level"
     assert types["far"] == types["mixed"] == signal
-    assert types["late"] == f"{signal}; reaches back and ahead 0.1 s, 0 s"
+    assert types["late"] == f"{signal}; reaches 0.1 s back"
     assert types["S"].startswith("complex (channels, frames, bins) at 4000 Hz, hop 32; follows")
     assert types["up"].startswith("real (channels, samples) at 8000 Hz")
-    assert types["h"].startswith("real (?); level^-1")
+    assert types["h"].startswith("real (3); level^-1")
     assert types["term fit"].startswith(signal) and types["term fit"].endswith("from h")
 
 

@@ -46,8 +46,7 @@ def on_noise(
     """Noise as the audio, and as any side data that is not given."""
     draft, random = graph.blueprint, np.random.default_rng(0)
     audio = {n: random.standard_normal(shape) for n in ("input", *draft.spec.inputs)}
-    setting = Setting(2**62, gain, np.dtype(np.float32 if rewrites else np.float64), rewrites)
-    scope = kind(graph, audio, setting, 0)
+    scope = kind(graph, audio, _setting(gain, rewrites), 0)
     for name, entry in draft.data.items():
         stretch: Shape | None = (1, shape[1]) if entry.along else None
         if name in draft.frames:
@@ -55,6 +54,10 @@ def on_noise(
         if name in graph.data or not entry.optional:
             scope.data[name] = stand_in(graph.data.get(name), stretch) * gain**entry.scaled
     return scope
+
+
+def _setting(gain: float, rewrites: frozenset[str]) -> Setting:
+    return Setting(2**62, gain, np.dtype(np.float32 if rewrites else np.float64), rewrites)
 
 
 class _Trial:
@@ -67,14 +70,20 @@ class _Trial:
     def scope(self) -> Scope:
         return self._scope(1.0)
 
-    def _scope(self, gain: float) -> Scope:
+    @cached_property
+    def _samples(self) -> int:
         graph, samples = self.graph, self.graph.samples or math.inf
         is_own = samples <= _MOST_SAMPLES and (graph.data or graph.blueprint.has_objects)
-        shape = graph.channels, int(samples if is_own else _SECONDS * graph.rate + 1)
-        return on_noise(_Noisy, graph, shape, frozenset(), gain)
+        return int(samples if is_own else _SECONDS * graph.rate + 1)
+
+    def _scope(self, gain: float) -> Scope:
+        return on_noise(_Noisy, self.graph, (self.graph.channels, self._samples), frozenset(), gain)
 
     def transform(self, call: Call) -> Transform:
-        return self.scope.transform(call)
+        """It needs only the length of the audio, so no noise is drawn for it."""
+        scope = Scope(self.graph, {"input": np.zeros((1, 0))}, _setting(1.0, frozenset()), 0)
+        scope.input = np.broadcast_to(0.0, (1, self._samples))
+        return scope.transform(call)
 
     def shape(self, node: Node) -> Shape:
         with _quietly():

@@ -214,7 +214,11 @@ class Scope:
         except SpecError:
             raise
         except ValueError as error:
-            raise self.blueprint.places.error(call.path, str(error)) from error
+            source = (
+                self.graph[call].source if "shape" in str(error) and call in self.graph else None
+            )
+            message = f"{error} It gets {source}." if source else str(error)
+            raise self.blueprint.places.error(call.path, message) from error
         except Exception as error:
             error.add_note(f"in {dotted(call.path)}")
             raise

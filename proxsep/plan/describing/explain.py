@@ -1,6 +1,5 @@
 """Describe a spec's objective and plan, as it is built on a moment of noise."""
 
-import math
 import re
 import textwrap
 from collections.abc import Collection, Iterator, Mapping
@@ -21,6 +20,7 @@ from proxsep.plan.building.measuring import compile_graph, on_noise
 from proxsep.plan.building.scope import Scope
 from proxsep.plan.describing import legend
 from proxsep.plan.describing.formula import formulas
+from proxsep.plan.describing.types import types
 from proxsep.plan.fast.rewrites import REWRITES, Plan, chosen_rewrites
 from proxsep.plan.fast.scope import RewritingScope
 from proxsep.plan.graph.confinement import NO_ROOM, Confinement
@@ -30,7 +30,6 @@ from proxsep.plan.graph.reach import (
     chunking_effects,
     in_milliseconds,
     needs_of,
-    reach_of,
 )
 from proxsep.plan.rehearsal import lacking_data, rehearse
 from proxsep.plan.rounds import step_rule
@@ -143,7 +142,7 @@ def explain(
         ],
         "Objective": _objective(draft),
         "Symbols": _defined(legend.symbols(draft, rate, graph)) if draft.terms else [],
-        "Types": _types(graph) if is_typed else [],
+        "Types": types(graph) if is_typed else [],
         "Band": _band(graph),
         f"Terms, at {solved.graph.rate:g} Hz": _terms(solved, built) if built else [],
         "Steps": _steps(scope, built) if built and draft.terms else [],
@@ -180,27 +179,6 @@ def _band(graph: Graph) -> Iterator[str]:
     yield f"the rounds and their estimates run at 1/{divisor} of the sample rate"
     yield f"they act in full below {PASSBAND * lower:.0f} Hz"
     yield f"above {lower / 2:.0f} Hz, each variable stays at its start"
-
-
-def _types(graph: Graph) -> Iterator[str]:
-    draft = graph.blueprint
-    names = [*draft.spec.inputs, *graph.data, *draft.computed_names]
-    nodes = {name: graph[name] for name in names}
-    nodes |= {f"term {name}": term.image for name, term in graph.terms.items()}
-    nodes |= {f"output {name}": node for name, node in graph.outputs.items()}
-    width = max(map(len, nodes), default=0)
-    for name, node in nodes.items():
-        degree = {0: "the same at any level", 1: "follows the level"}.get(node.degree)
-        degree = degree or (
-            "depends on the level" if math.isnan(node.degree) else f"level^{node.degree:.3g}"
-        )
-        *_, past, future = node.reach if name.startswith("term ") else reach_of(graph, node)
-        span = ", ".join("all" if x == math.inf else f"{x:.2g} s" for x in (past, future))
-        facts = [str(node), degree, *[f"reaches back and ahead {span}"] * bool(past or future)]
-        sources = sorted(node.variables - {name})
-        yield f"{name:{width}}  " + "; ".join(
-            facts + [f"from {', '.join(sources)}"] * bool(sources)
-        )
 
 
 def _defined(entries: list[legend.Entry]) -> Iterator[str]:

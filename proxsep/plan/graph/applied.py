@@ -43,15 +43,13 @@ class Applied(Node):
         self.follows_audio = self.follows_audio or is_placed
 
     @cached_property
-    def is_constant(self) -> bool:
+    def is_constant(self) -> bool:  # type: ignore[override]
         """Whether every stretch of audio of one length, at any level, gives the same call."""
         component = self.call.component
-        is_fixed = component.facts.repeatable and not {"offset", "total_samples"} & {
-            *component.needs
-        }
-        is_fixed = is_fixed and not (self.has_level or any(x.has_sound for x in self.arrays))
-        is_fixed = is_fixed and not any(x.follows_audio for x in self.arrays)
-        return is_fixed and all(getattr(x, "is_constant", True) for x in self.arrays)
+        is_placed = bool({"offset", "total_samples"} & set(component.needs))
+        varies = is_placed or self.has_level or not component.facts.repeatable
+        moving = (x.has_sound or x.follows_audio or not x.is_constant for x in self.arrays)
+        return not (varies or any(moving))
 
     def stated(self, name: str) -> Any:
         """One of the facts, or None if the component leaves it out."""

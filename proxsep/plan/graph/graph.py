@@ -81,6 +81,9 @@ class Graph:
     def __getitem__(self, key: str | Call | Value) -> Any:
         return self._known.get(key) or self._known[key.origin]  # type: ignore[union-attr]
 
+    def __contains__(self, key: object) -> bool:
+        return key in self._known
+
     @cached_property
     def live(self) -> list[Applied]:
         """The calls, or the fields of them, that the terms and the outputs need."""

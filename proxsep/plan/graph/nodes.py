@@ -55,7 +55,7 @@ class Node:
 
     axes: Axes
     is_complex: bool
-    is_audio = False
+    is_audio, is_constant = False, True
     degree: float
     """At g times the level of the audio it is g ** degree times as large. NaN means no such law."""
 

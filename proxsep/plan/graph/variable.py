@@ -5,7 +5,6 @@ from functools import cached_property
 from proxsep.plan.graph.nodes import SIGNAL, SPECTROGRAM, Axes, Node, Trial
 from proxsep.spec.blueprint import Blueprint
 from proxsep.spec.calls import Call
-from proxsep.spec.model import AXES
 
 
 class Unknown(Node):
@@ -30,7 +29,7 @@ class Unknown(Node):
     @cached_property
     def axes(self) -> Axes:  # type: ignore[override]
         if shape := self.keys.shape:
-            return tuple(str(size) if size in AXES or size == 1 else "?" for size in shape)
+            return tuple(str(size).replace(" ", "") for size in shape)
         if self.is_transformed:
             return SPECTROGRAM
         return self.start.axes or SIGNAL
