@@ -1,5 +1,6 @@
 """Follow noise that changes with time, and decide whether a recording has any."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -90,7 +91,7 @@ def changing_floor(
         steady = _interpolated(steady_floor(stft, histogram), stft.frequencies, centres, axis=2)
         bands = _settled(rms[..., : len(centres)] * white_rms(stft), steady.astype(rms.dtype))
         bands = _interpolated(bands * is_noisy[:, None, None], times, stft.times, axis=1)
-        floor = _interpolated(bands, centres, stft.frequencies, axis=2)
+        floor = bands @ _spreading(len(centres), stft.rate, stft.length, bands.dtype)
     report_noise(stft, floor, level, excerpt)
     return floor
 
@@ -98,6 +99,13 @@ def changing_floor(
 def _bands(stft: STFT) -> int:
     """How many begin clearly below half the sample rate."""
     return int(np.searchsorted(EDGES[:-1], 0.49 * stft.rate))
+
+
+@lru_cache(maxsize=8)
+def _spreading(bands: int, rate: float, length: int, dtype: np.dtype) -> np.ndarray:
+    """The matrix that interpolates from the first so many bands to the bins of a frame."""
+    frequencies = np.arange(length // 2 + 1) * rate / length
+    return _interpolated(np.eye(bands, dtype=dtype), CENTRES[:bands], frequencies, axis=1)
 
 
 def _settled(tracked: np.ndarray, steady: np.ndarray) -> np.ndarray:

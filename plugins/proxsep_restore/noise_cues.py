@@ -4,6 +4,7 @@ The cues of a frame come from that frame, the 1.5 s before it, and a histogram.
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 import scipy.ndimage
@@ -11,6 +12,7 @@ import scipy.ndimage
 import proxsep
 from proxsep import Signal
 from proxsep.operators import STFT
+from proxsep_restore.remembering import remembering
 
 BANDS = 48
 EDGES = np.geomspace(229, 229 + 22050, BANDS + 1) - 229  # in Hz, evenly spaced on the ERB scale
@@ -24,11 +26,20 @@ _BRIEF, _RECENT, _LONG = 5, 16, 60  # in frames of 23 ms
 
 def band_means(stft: STFT, values: np.ndarray) -> np.ndarray:
     """From bins to bands, along the last axis. A band without bins gets 0."""
-    firsts = np.searchsorted(stft.frequencies, EDGES)
-    sums = np.add.reduceat(values[..., : firsts[-1]], firsts[firsts < firsts[-1]], axis=-1)
-    counts = np.diff(firsts)[: sums.shape[-1]]
-    means = sums * ((counts > 0) / np.maximum(counts, 1)).astype(sums.dtype)
-    return np.pad(means, [(0, 0)] * (means.ndim - 1) + [(0, BANDS - len(counts))])
+    firsts, end, shares = _bins_of_bands(stft.rate, stft.length)
+    sums = np.add.reduceat(values[..., :end], firsts, axis=-1)
+    means = np.zeros((*sums.shape[:-1], BANDS), sums.dtype)
+    means[..., : len(firsts)] = sums * shares.astype(sums.dtype)
+    return means
+
+
+@lru_cache(maxsize=8)
+def _bins_of_bands(rate: float, length: int) -> tuple[np.ndarray, int, np.ndarray]:
+    """Where each band begins, where the last ends, and the share that one bin has in each."""
+    edges = np.searchsorted(np.arange(length // 2 + 1) * rate / length, EDGES)
+    firsts = edges[edges < edges[-1]]
+    counts = np.diff(edges)[: len(firsts)]
+    return firsts, edges[-1], (counts > 0) / np.maximum(counts, 1)
 
 
 def band_levels(stft: STFT, spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -47,10 +58,12 @@ def band_levels(stft: STFT, spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray
         _past(scipy.ndimage.minimum_filter1d, power[:, 2:].sum(axis=1) / stft.bins, 4) > SILENT
     )
     frames = 2 + np.flatnonzero((whole & sounding)[2:])
+    first, end = (frames[0], frames[-1] + 1) if len(frames) else (2, 2)
+    spectra, power = spectra[first - 2 : end], power[first:end]
     surprise = np.abs(spectra[2:] * spectra[:-2] - spectra[1:-1] ** 2)
-    mean = band_means(stft, power)[frames]
-    between = np.exp(band_means(stft, np.log(power + 1e-12)))[frames] * (mean > 0)
-    return frames, np.stack([mean, between, band_means(stft, surprise)[frames - 2]], axis=-1)
+    mean = band_means(stft, power)
+    between = np.exp(band_means(stft, np.log(power + 1e-12))) * (mean > 0)
+    return frames, np.stack([mean, between, band_means(stft, surprise)], axis=-1)[frames - first]
 
 
 @proxsep.register(
@@ -92,6 +105,7 @@ def cues(levels: np.ndarray, histogram: np.ndarray) -> np.ndarray:
     return np.concatenate(parts, axis=-1, dtype=np.float32)
 
 
+@remembering
 def _quantiles(histogram: np.ndarray) -> np.ndarray:
     """In dB. Each step counts with the part of it that lies under the quantile."""
     shares = histogram / np.maximum(histogram.sum(axis=-1, keepdims=True), 1e-30)

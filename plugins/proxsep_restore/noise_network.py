@@ -45,7 +45,8 @@ def _block(
 ) -> Tensor:
     """Each band hears itself, those `reach` below and above it, and a blend of all bands."""
     xp, half = tokens.__array_namespace__(), tokens.shape[-1] // 2
-    passing = xp.pad(tokens[..., :half], [(0, 0), (reach, reach), (0, 0)])
+    beyond = xp.zeros((len(tokens), reach, half), tokens.dtype)
+    passing = xp.concatenate([beyond, tokens[..., :half], beyond], axis=1)
     others = [passing[:, : -2 * reach], passing[:, 2 * reach :], blend @ tokens[..., half:]]
     hidden = _times(xp.concatenate([tokens, *others], axis=-1), up) + bias
     return tokens + _times(xp.maximum(hidden, 0), down)

@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 import proxsep
 from proxsep import Array, Level, Signal
 from proxsep.operators import STFT
+from proxsep_restore.remembering import remembering
 
 _BAND, _FRAMES = 16, 12  # the bins and frames of one tile, whose median measures its floor
 _QUIETEST, _STEP, _LEVELS = -100.0, 0.25, 560  # the histogram, in dB from the solver's level
@@ -21,8 +22,6 @@ _PURE = 0.6  # about as many as do in pure noise
 _SHARPNESS = 9  # times as many as lie a little lower. Music fades away there, and noise does not
 _STEEPEST = 1.0  # the power of 1/f with which noise is taken to go on, under the music
 _CAUTION = 0.2  # the part of that power which faint music is apt to have added
-
-_latest: list[tuple[np.ndarray | None, list[np.ndarray]]] = [(None, [])]
 
 
 @proxsep.register(
@@ -86,10 +85,7 @@ def given_floor(
 
 def steady_floor(stft: STFT, histogram: np.ndarray) -> np.ndarray:
     """The RMS that a `floor_histogram` shows, or else zero, shaped (channels, 1, bins)."""
-    seen, noises = _latest[0]
-    if seen is not histogram:  # each window length asks, and on a stream each step
-        _latest[0] = seen, noises = histogram, list(map(_band_noise, histogram))
-    return np.array([_over_bins(stft, noise)[None] for noise in noises])
+    return np.array([_over_bins(stft, _band_noise(channel))[None] for channel in histogram])
 
 
 def report_noise(
@@ -118,6 +114,7 @@ def _floors(stft: STFT, signal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return floors, tiles.mean(axis=(-2, -1)) < _UNEVEN * floors
 
 
+@remembering
 def _band_noise(histogram: np.ndarray) -> np.ndarray:
     """The power of the noise in each band of one channel."""
     heard = histogram * (np.arange(_LEVELS) > 0)  # digital silence says nothing of the noise

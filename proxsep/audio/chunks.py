@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -117,8 +118,12 @@ class Chunking:
 
 def crossfade(old: np.ndarray, new: np.ndarray) -> None:
     """Along the last axis, into `new`. Entries on which the two agree stay exactly as they are."""
-    fade = np.sin(np.linspace(0, np.pi / 2, new.shape[-1], dtype=np.float32)) ** 2
-    new[...] = old + fade * (new - old)
+    new[...] = old + _ramp(new.shape[-1]) * (new - old)
+
+
+@lru_cache(maxsize=8)
+def _ramp(length: int) -> np.ndarray:
+    return np.sin(np.linspace(0, np.pi / 2, length, dtype=np.float32)) ** 2
 
 
 def plan_chunks(

@@ -56,10 +56,12 @@ class Level:
 
         A glitch is a few hops that lie beyond full scale, and far above every other.
         """
+        if not self._past or max(self._past).peak <= _OVER:
+            return None
         ranked, present = sorted(self._past, reverse=True), max(self._window)
         for count in range(min(len(ranked), math.ceil(_GLITCH / self._seconds) + 1), 0, -1):
             others = [*ranked[count : count + 1], present]
-            if ranked[0].peak > _OVER and ranked[count - 1].power > _GAP * max(others).power > 0:
+            if ranked[count - 1].power > _GAP * max(others).power > 0:
                 kept = [hop for hop in self._past if hop < ranked[count - 1]]
                 # Beside the glitch, even a lesser one has passed for a pause.
                 kept += [present] * all(hop < present for hop in kept)
@@ -84,24 +86,27 @@ class _Piece:
     gain: float = math.nan
     values: dict[Call, Any] = field(default_factory=dict)
 
+    def staleness(self, gain: float) -> float:
+        return math.inf if math.isnan(self.gain) else abs(20 * math.log10(self.gain / gain))
+
 
 class Pools:
     """The pooled estimates, over the windows that make up the past.
 
     An estimate depends on the gain in a way that only its estimator knows. So when the gain has
-    moved, the pieces are looked at again, one in each step.
+    moved, the pieces are looked at again, one in each step. They are pooled with each new one.
     """
 
     def __init__(self, blueprint: Blueprint, rate: float, window: int) -> None:
-        self.values: dict[Call, Any] = {}
+        self._values: dict[Call, Any] = {}
         self._window, self._newest = window, _Piece({}, -(2**62))
         self._pieces = deque[_Piece](maxlen=math.ceil(_MEMORY * rate / window))
         self.use(blueprint)
 
     def use(self, blueprint: Blueprint) -> None:
         """With other parameters, every piece is out of date."""
-        self._passes = list(in_passes(blueprint))
-        self.values.clear()
+        self._calls = [call for calls in in_passes(blueprint) for call in calls]
+        self._values.clear()
         for piece in (*self._pieces, self._newest):
             piece.gain, piece.values = math.nan, {}
 
@@ -109,40 +114,48 @@ class Pools:
         """Drop the pieces that have a higher peak, and look at the next window in any case."""
         kept = [piece for piece in self._pieces if np.abs(piece.audio["input"]).max() <= above]
         self._pieces, self._newest = deque(kept, self._pieces.maxlen), _Piece({}, -(2**62))
-        self.values.clear()
+        self._values.clear()
 
     def hear(
-        self,
-        audio: Signals,
-        start: int,
-        gain: float,
-        scope_of: Callable[[Signals, int, Mapping[Call, Any]], Scope],
-    ) -> None:
-        if not self._passes or (self.values and not audio["input"].any()):
-            return
+        self, audio: Signals, start: int, gain: float, scope_of: Callable[[Signals, int], Scope]
+    ) -> Scope:
+        """The scope of the present window, which knows the pooled estimates."""
+        scope, piece = scope_of(audio, start), self._due(audio, start, gain)
+        if piece:
+            piece.gain, is_present = gain, piece.audio is audio
+            looked = scope if is_present else scope_of(piece.audio, piece.start)
+            for call in self._calls:
+                piece.values[call] = in_precision_of(looked.input, looked.estimate(call))
+                if is_present or call not in self._values:
+                    self._values[call] = self._pooled(call, gain)
+                _tell(looked, {call: self._values[call]})
+        _tell(scope, self._values)
+        return scope
 
-        def staleness(piece: _Piece) -> float:
-            return math.inf if math.isnan(piece.gain) else abs(20 * math.log10(piece.gain / gain))
-
+    def _due(self, audio: Signals, start: int, gain: float) -> _Piece | None:
+        """The piece to look at in this step."""
+        if not self._calls or (self._values and not audio["input"].any()):
+            return None
         piece = self._newest
         # At first every look adds much to what is known, and later little.
         is_due = start - piece.start >= min(self._window, len(self._pieces) * self._window / _LOOKS)
-        if is_due or staleness(piece) > _STALE * _LOOKS:
+        if is_due or piece.staleness(gain) > _STALE * _LOOKS:
             last = self._pieces[-1].start if self._pieces else -self._window
             if piece.start >= last + self._window and piece.audio["input"].any():
                 self._pieces.append(piece)
-            piece = self._newest = _Piece(audio, start)
-        elif staleness(piece := max([piece, *self._pieces], key=staleness)) <= _STALE:
-            return
-        piece.gain, self.values = gain, {}
-        for calls in self._passes:
-            scope = scope_of(piece.audio, piece.start, self.values)
-            for call in calls:
-                piece.values[call] = in_precision_of(scope.input, scope.estimate(call))
-                known = [each for each in (*self._pieces, self._newest) if call in each.values]
-                # One that is far off in gain would blur the rest.
-                weights = [1 / (1 + (staleness(each) / 2) ** 4) for each in known]
-                found = pooled(
-                    call, [each.values[call] for each in known], np.array(weights, np.float32)
-                )
-                self.values[call] = np.asarray(found)
+            self._newest = _Piece(audio, start)
+            return self._newest
+        piece = max([piece, *self._pieces], key=lambda each: each.staleness(gain))
+        return piece if piece.staleness(gain) > _STALE else None
+
+    def _pooled(self, call: Call, gain: float) -> np.ndarray:
+        known = [each for each in (*self._pieces, self._newest) if call in each.values]
+        # One that is far off in gain would blur the rest.
+        weights = np.array([1 / (1 + (each.staleness(gain) / 2) ** 4) for each in known], "f4")
+        return np.asarray(pooled(call, [each.values[call] for each in known], weights))
+
+
+def _tell(scope: Scope, values: Mapping[Call, Any]) -> None:
+    """These take the place of what the scope would estimate, or has, from its own audio."""
+    scope.setting.pooled.update(values)
+    scope._estimates.update(values)

@@ -165,8 +165,7 @@ class Window:
                 n: np.pad(x[:, -start:], [(0, 0), (-start, 0)], "reflect") for n, x in audio.items()
             }
         with listening() as reports:
-            self._pools.hear(audio, start, self._level.gain, self._scope)
-            scope = self._scope(audio, start, self._pools.values)
+            scope = self._pools.hear(audio, start, self._level.gain, self._scope)
             resume = partial(self._resumed, louder=self._level.gain / before)
             last = solve_rounds(scope, Run(resume=resume))
             self._carry = last.carry if last else None
@@ -176,17 +175,10 @@ class Window:
                 self.unfound[name] = None
         return {name: self._given_out(name, signal) for name, signal in outputs.items()}
 
-    def _scope(self, audio: Signals, start: int, pooled: Mapping[Call, Any]) -> Scope:
-        method, dtype = self.method, np.dtype(np.float32)
+    def _scope(self, audio: Signals, start: int) -> Scope:
+        method, gain, dtype = self.method, self._level.gain, np.dtype(np.float32)
         setting = Setting(
-            _ENDLESS,
-            self._level.gain,
-            dtype,
-            method.rewrites,
-            0,
-            dict(pooled),
-            method.data,
-            method.constants,
+            _ENDLESS, gain, dtype, method.rewrites, data=method.data, constants=method.constants
         )
         return RewritingScope(method.graph, audio, setting, start)
 
