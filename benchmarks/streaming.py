@@ -19,19 +19,16 @@ import time
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy.signal
 import soundfile
 from matplotlib.figure import Figure
 
-import proxsep
 from benchmarks.other_checkout import processes
-from benchmarks.scenes import stems_of
-from proxsep.base.threads import limit_libraries, use_threads
-from proxsep.evaluation import bss_eval, snr
-from proxsep.evaluation.songs import find_songs
-from recipes import damage
+
+# A worker loads this file before it has chosen its checkout, so proxsep is imported late.
 
 _RATE, _LOOP = 44100, 6  # in hertz, and the seconds of a mixture of loops
 Clip = tuple[np.ndarray, np.ndarray, int]  # the input, the true outputs and the rate
@@ -39,6 +36,8 @@ Clip = tuple[np.ndarray, np.ndarray, int]  # the input, the true outputs and the
 
 def solved(spec: str, audio: np.ndarray, rate: int, latency: float | None) -> np.ndarray:
     """The outputs, lined up with the input. Without a latency, those of the whole file."""
+    import proxsep
+
     if latency is None:
         return np.stack(list(proxsep.run(spec, audio, rate).values()))
     stream = proxsep.Stream(spec, rate, latency=latency)
@@ -48,6 +47,8 @@ def solved(spec: str, audio: np.ndarray, rate: int, latency: float | None) -> np
 
 def score(truths: np.ndarray, found: np.ndarray) -> float:
     """The mean SDR of several stems, or the scale-invariant SDR of one."""
+    from proxsep.evaluation import bss_eval, snr
+
     if len(truths) > 1:
         return float(np.mean(bss_eval(truths, found)[0]))
     return snr(truths[0] * (found[0] @ truths[0]) / (truths[0] @ truths[0]), found[0])
@@ -55,6 +56,8 @@ def score(truths: np.ndarray, found: np.ndarray) -> float:
 
 def songs(folder: Path, seconds: float, louder: float = 0) -> Iterator[Clip]:
     """With the drums `louder` by so many decibels."""
+    from benchmarks.scenes import stems_of
+
     for song in sorted(folder.glob("*/")):
         music, drums = stems_of(song, seconds, _RATE).values()
         stems = np.stack([music, drums * 10 ** (louder / 20)])
@@ -79,11 +82,15 @@ def pairs(folder: Path, count: int, *, tuning: bool) -> list[tuple[Path, Path]]:
 
 
 def _beginning(file: Path) -> np.ndarray:
+    import proxsep
+
     audio, rate = proxsep.read_audio(file, duration=_LOOP)
     return scipy.signal.resample_poly(audio.mean(axis=0), _RATE, rate)
 
 
 def speech(folder: Path) -> Iterator[Clip]:
+    from proxsep.evaluation.songs import find_songs
+
     for song in find_songs(folder, ["restored"]):
         signals, rate = song.load()
         yield signals["input"][0], signals["restored"], rate
@@ -149,18 +156,24 @@ def loss(options: argparse.Namespace) -> None:
 
 
 def _played(spec: str, folder: Path) -> np.ndarray:
+    from recipes import damage
+
     song = next(songs(folder, 10))[0]
     noisy = damage.at_snr(song, damage.noise("pink", song.size, _RATE), 10)
     return noisy if spec == "denoise" else song
 
 
-@functools.cache
-def _running(spec: str, latency: float) -> proxsep.Stream:
+@functools.lru_cache(maxsize=1)
+def _running(spec: str, latency: float) -> Any:
+    import proxsep
+
     return proxsep.Stream(spec, _RATE, latency=latency)
 
 
 def _processor_time(spec: str, latency: float, audio: np.ndarray) -> float:
     """For the next audio of a stream, in blocks of 1024 samples."""
+    from proxsep.base.threads import limit_libraries, use_threads
+
     with warnings.catch_warnings(action="ignore"), use_threads(1), limit_libraries():
         stream, start = _running(spec, latency), time.process_time()
         for first in range(0, audio.size, 1024):
@@ -192,7 +205,7 @@ def cost(options: argparse.Namespace) -> None:
     seconds = options.seconds or 60
     for spec, latency in _cases(options, "hpss@250", "hpss@100", "denoise@50"):
         audio = _played(spec, options.songs)
-        stream = proxsep.Stream(spec, _RATE, latency=latency)
+        stream = _running(spec, latency)
         hop, times, peaks = stream._lines[0].window.step, [], []
         for first in range(0, round(seconds * _RATE), hop):
             block, start = audio.take(range(first, first + hop), mode="wrap"), time.perf_counter()
@@ -211,6 +224,8 @@ def cost(options: argparse.Namespace) -> None:
 
 
 def main() -> None:
+    from proxsep.base.threads import limit_libraries, use_threads
+
     parser = argparse.ArgumentParser(description=__doc__)
     measures = {"quality": quality, "loss": loss, "cost": cost}
     parser.add_argument("measure", choices=measures)

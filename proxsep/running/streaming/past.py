@@ -23,6 +23,7 @@ _RISE = 12.0  # dB for each second, by which the gain may rise
 _GLITCH, _GAP, _OVER = 1.0, 100, 2.0  # its most seconds; least power over all else; least peak
 _STALE = 0.5  # dB of gain, after which a piece is looked at again
 _LOOKS = 4  # at the newest audio in the time of the second window. Later ones get fewer
+_NEWS = 0.07  # the share of the past that must be new before a mean is taken again
 
 
 class _Hop(NamedTuple):
@@ -94,13 +95,14 @@ class Pools:
     """The pooled estimates, over the windows that make up the past.
 
     An estimate depends on the gain in a way that only its estimator knows. So when the gain has
-    moved, the pieces are looked at again, one in each step. They are pooled with each new one.
+    moved, the pieces are looked at again, one in each step.
     """
 
     def __init__(self, blueprint: Blueprint, rate: float, window: int) -> None:
         self._values: dict[Call, Any] = {}
         self._window, self._newest = window, _Piece({}, -(2**62))
         self._pieces = deque[_Piece](maxlen=math.ceil(_MEMORY * rate / window))
+        self._shown = _Piece({}, 0)  # when, and at what gain, the means were last taken
         self.use(blueprint)
 
     def use(self, blueprint: Blueprint) -> None:
@@ -123,10 +125,16 @@ class Pools:
         scope, piece = scope_of(audio, start), self._due(audio, start, gain)
         if piece:
             piece.gain, is_present = gain, piece.audio is audio
+            # One more piece among many moves their mean little, unless the gain has moved too.
+            is_news = is_present and (
+                self._shown.staleness(gain) > _STALE
+                or start - self._shown.start >= len(self._pieces) * self._window * _NEWS
+            )
+            self._shown = _Piece({}, start, gain) if is_news else self._shown
             looked = scope if is_present else scope_of(piece.audio, piece.start)
             for call in self._calls:
                 piece.values[call] = in_precision_of(looked.input, looked.estimate(call))
-                if is_present or call not in self._values:
+                if is_news or call not in self._values or call.component.pool != "mean":
                     self._values[call] = self._pooled(call, gain)
                 _tell(looked, {call: self._values[call]})
         _tell(scope, self._values)

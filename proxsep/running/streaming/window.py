@@ -26,14 +26,12 @@ from proxsep.plan.rounds import Carry, Run, solve_rounds
 from proxsep.running.findings import listening
 from proxsep.running.outputs import audio_outputs
 from proxsep.running.streaming.carrying import moved_on
+from proxsep.running.streaming.pacing import past_of, step_of, work_of
 from proxsep.running.streaming.past import Level, Pools
-from proxsep.spec.blueprint import Blueprint
-from proxsep.spec.calls import Call
 from proxsep.spec.given import given_data
 from proxsep.spec.spec import Spec, blueprint, python_objects
 
-_PAST, _EDGE = 4, 4  # times the reach of the longest window, which is a quarter of its length
-_FADE, _LEAST_FADE = 0.01, 0.002  # seconds, from one step's output to the next
+_FADE = 0.01  # seconds, from one step's output to the next
 _ENDLESS = 2**62
 
 
@@ -60,15 +58,6 @@ class Compiled:
             warnings.warn(message, ProxsepWarning, stacklevel=1)
 
     @property
-    def past(self) -> int:
-        """The samples that a window must keep. A spec's `context` cannot cut a filter short."""
-        spec, (_, ahead, behind, window) = self.blueprint.spec, self.needs
-        if "context" in spec.model_fields_set:
-            return max(round(spec.context * self.graph.rate), behind * (behind > window))
-        frames = _PAST * (2 if self.has_pools else 1)  # a statistic needs more of them
-        return frames * ahead if ahead == behind else max(2 * behind, behind + frames * window)
-
-    @property
     def has_pools(self) -> bool:
         return any(call.component.pool for call in self.blueprint.calls)
 
@@ -78,11 +67,7 @@ class Window:
 
     def __init__(self, method: Compiled, rate: float, channels: int, latency: int) -> None:
         self.method, self.rate, self.latency, needs = method, rate, latency, method.needs
-        self.step = max(1, min(latency - needs.ahead, latency // 2) // needs.grid) * needs.grid
-        # The tapered end of a frame is worth less than the time that steps of one hop would take.
-        has_room = 2 * needs.grid + round(_LEAST_FADE * rate) <= latency
-        if self.step == needs.grid == needs.ahead and has_room and method.blueprint.terms:
-            self.step *= 2
+        self.step = step_of(method.blueprint, needs, latency, rate)
         filters = needs.ahead * (needs.ahead > needs.window)  # which the fade must leave room for
         self.fade = min(round(_FADE * rate), self.step, latency - self.step - filters)
         self.inputs, self.hop_shape = (
@@ -90,15 +75,17 @@ class Window:
             (channels, self.step),
         )
         self.size = self._size_for(method)
-        self._warn_of_reach()
+        self._pace()
         self.reset()
 
     def _size_for(self, method: Compiled) -> int:
-        past, grid = method.past, method.needs.grid
-        past = past if "context" in method.blueprint.spec.model_fields_set else max(past, self.step)
-        return math.ceil((past + self.latency) / grid) * grid
+        past = past_of(method.blueprint, method.needs, self.latency, self.step, self.rate)
+        return math.ceil((past + self.latency) / method.needs.grid) * method.needs.grid
 
-    def _warn_of_reach(self) -> None:
+    def _pace(self) -> None:
+        """Divide the work, and warn of what may reach beyond the window."""
+        draft, needs = self.method.blueprint, self.method.needs
+        self._work = work_of(draft, needs, self.latency, self.step, self.rate)
         around = self.size - self.latency, self.latency - self.step
         for message in undeclared(self.method.graph, *(n / self.rate for n in around)):
             warnings.warn(message, ProxsepWarning, stacklevel=1)
@@ -141,7 +128,7 @@ class Window:
             self._audio = {n: np.pad(x, [(0, 0), (more, 0)]) for n, x in self._audio.items()}
             self.size, self._carry = self.size + more, None
             self._pools = Pools(method.blueprint, self.rate, self.size)
-        self._warn_of_reach()
+        self._pace()
 
     def advance(self, hop: Signals) -> Signals:
         self._audio = {
@@ -183,18 +170,13 @@ class Window:
         return RewritingScope(method.graph, audio, setting, start)
 
     def _resumed(self, scope: Scope, louder: float) -> Carry:
-        """A sample is solved in several windows before it is given out, and they share the work."""
-        carry, self._carry, draft = self._carry, None, scope.blueprint
-        solver, visits = draft.spec.solver, self.latency // self.step
-        if carry is None or solver.step_decay > 1 or not _is_alike(carry, draft):
-            carry = Carry(solver.rounds, solver.iterations)
-        else:
-            # Weights that follow the solution would feed on the errors near the last window's end.
-            edge = _EDGE * self.method.needs.ahead * min(2, solver.rounds)
-            carry = moved_on(scope, carry, self.step, edge, louder)
-            rounds, iterations = _share(draft, visits)
-            carry = replace(carry, rounds=rounds, iterations=iterations)
-        return carry
+        carry, self._carry, solver = self._carry, None, scope.blueprint.spec.solver
+        is_alike = carry and carry.variables.keys() == scope.blueprint.starts.keys()
+        if not (carry and is_alike) or solver.step_decay > 1:
+            return Carry(solver.rounds, solver.iterations)
+        rounds, iterations, edge = self._work
+        carry = moved_on(scope, carry, self.step, edge, louder)
+        return replace(carry, rounds=rounds, iterations=iterations)
 
     def _given_out(self, name: str, signal: np.ndarray) -> np.ndarray:
         first = self.size - self.latency
@@ -204,23 +186,3 @@ class Window:
         self._tails[name] = part[:, self.step :]
         part[:, : max(0, self.latency - self._now)] = 0  # before the stream began
         return part[:, : self.step]
-
-
-def _share(draft: Blueprint, visits: int) -> tuple[int, int]:
-    """The rounds and iterations of one window, if each sample is solved in `visits` windows.
-
-    Reweighting goes on from window to window, so half of it will do. It takes two rounds, since the
-    first has only the start to go by. Only from an estimated start may they lie in two windows.
-    """
-    rounds, iterations = draft.spec.solver.rounds, draft.spec.solver.iterations
-    if rounds == 1:
-        return 1, math.ceil(iterations / visits)
-    sources = set().union(*map(draft.dependencies.upstream, draft.starts))
-    visits = visits if any(isinstance(source, Call) for source in sources) else 1
-    own = math.ceil(max(2, rounds / 2) / visits)
-    each = math.ceil(rounds * iterations / 2 / visits / own)
-    return own, min(iterations, each)
-
-
-def _is_alike(carry: Carry, draft: Blueprint) -> bool:
-    return carry.variables.keys() == draft.starts.keys()

@@ -11,8 +11,6 @@ import pytest
 import proxsep
 from proxsep.evaluation import snr
 from proxsep.running.streaming.past import Level
-from proxsep.running.streaming.window import _share
-from proxsep.spec.spec import blueprint
 
 RATE = 4000
 SHRINK = {
@@ -63,11 +61,48 @@ def test_the_delay_is_exact_and_the_stems_add_up(latency):
 
 
 @pytest.mark.parametrize(
-    ("spec", "visits", "work"),
-    [(SHRINK, 2, (1, 4)), ("hpss", 2, (1, 5)), ("hpss", 1, (2, 5)), ("denoise", 2, (2, 5))],
+    ("spec", "latency", "work"),
+    [
+        (SHRINK, 0.1, (1, 4)),
+        ("hpss", 0.05, (2, 5)),
+        ("hpss", 0.1, (1, 5)),
+        ("hpss", 0.25, (3, 5)),
+        ("denoise", 0.1, (2, 4)),
+        ("denoise", 0.25, (2, 5)),
+    ],
 )
-def test_only_an_estimated_start_lets_a_window_reweight_once(spec, visits, work):
-    assert _share(blueprint(proxsep.load_spec(spec)), visits) == work
+def test_the_rounds_and_iterations_follow_the_start_and_the_step(spec, latency, work):
+    [line] = proxsep.Stream(spec, RATE, latency=latency)._lines
+    assert line.window._work[:2] == work
+
+
+def test_a_loud_beat_is_separated_nearly_as_well_as_on_the_whole_file():
+    """The kicks ring, so the median takes them for tones, and only the rounds move them."""
+    time = np.arange(3 * RATE) / RATE
+    since = time % 0.47
+    kicks = np.sin(2 * np.pi * (50 * since - 2 * np.exp(-since / 0.03))) * np.exp(-since / 0.12)
+    pad = sum(np.sin(2 * np.pi * hertz * time) for hertz in (220, 277, 330, 554))
+    audio = (kicks + pad * kicks.std() / pad.std() / 2).astype(np.float32)
+    whole = snr(kicks, proxsep.run("hpss", audio, RATE)["percussive"])
+    stream = proxsep.Stream("hpss", RATE, latency=0.25)
+    live = snr(kicks, streamed(stream, audio)["percussive"][stream.latency :])
+    assert live > whole - 1 > 6
+
+
+def test_a_window_that_is_pooled_is_estimated_only_once(own_registry):
+    calls = []
+
+    @proxsep.register("estimator", facts=proxsep.Facts(axes="channels samples", degree=1, reach=0))
+    def counted(*, of: proxsep.Signal):
+        calls.append(of.size)
+        return of
+
+    ratio = {"ratio": {"of": "heard", "to": {"peak": {"of": "heard"}}}}
+    spec = {"estimates": {"heard": {"counted": {"of": "input"}}}, "outputs": {"y": ratio}}
+    stream = proxsep.Stream(spec | {"normalize": False}, RATE, latency=0.1)
+    calls.clear()
+    stream.process(noisy(1))
+    assert len(calls) == 20  # one for each step
 
 
 def test_a_block_comes_back_shaped_alike():
@@ -245,3 +280,12 @@ def test_a_stream_that_found_nothing_says_so_at_its_end():
         stream.process(noisy(0.3))
     with pytest.warns(proxsep.ProxsepWarning, match="clipped"):
         stream.flush()
+
+
+def test_a_remembered_histogram_is_read_again_when_it_changes_in_place():
+    from proxsep_restore.remembering import remembering
+
+    doubled, counts = remembering(lambda x: 2 * x), np.ones(3)
+    assert doubled(counts) is doubled(counts.copy())
+    counts[0] = 5
+    assert doubled(counts).tolist() == [10, 2, 2]
