@@ -57,10 +57,10 @@ def work_of(draft: Blueprint, needs: Needs, latency: int, step: int, rate: float
     if _is_thorough(draft, step / rate):
         return Work(rounds - 1, iterations, 2 * edge)
     # With one visit, the edge has been given out already, and is a better past than a plain start.
-    share, edge = (0.4, edge // 2) if visits == 1 and _starts_plainly(draft) else (0.5, 2 * edge)
+    edge = edge // 2 if visits == 1 and _starts_plainly(draft) else 2 * edge
     visits = 1 if _starts_plainly(draft) else visits
     own = math.ceil(max(2, rounds / 2) / visits)
-    return Work(own, min(iterations, math.ceil(rounds * iterations * share / visits / own)), edge)
+    return Work(own, min(iterations, math.ceil(rounds * iterations / 2 / visits / own)), edge)
 
 
 def _is_thorough(draft: Blueprint, seconds: float) -> bool:

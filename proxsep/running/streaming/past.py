@@ -124,14 +124,12 @@ class Pools:
         """The scope of the present window, which knows the pooled estimates."""
         scope, piece = scope_of(audio, start), self._due(audio, start, gain)
         if piece:
-            piece.gain, is_present = gain, piece.audio is audio
+            piece.gain = gain
             # One more piece among many moves their mean little, unless the gain has moved too.
-            is_news = is_present and (
-                self._shown.staleness(gain) > _STALE
-                or start - self._shown.start >= len(self._pieces) * self._window * _NEWS
-            )
+            wait = _NEWS * (len(self._pieces) - _LOOKS) * self._window
+            is_news = start - self._shown.start >= wait or self._shown.staleness(gain) > _STALE
             self._shown = _Piece({}, start, gain) if is_news else self._shown
-            looked = scope if is_present else scope_of(piece.audio, piece.start)
+            looked = scope if piece.audio is audio else scope_of(piece.audio, piece.start)
             for call in self._calls:
                 piece.values[call] = in_precision_of(looked.input, looked.estimate(call))
                 if is_news or call not in self._values or call.component.pool != "mean":

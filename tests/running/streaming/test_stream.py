@@ -67,8 +67,7 @@ def test_the_delay_is_exact_and_the_stems_add_up(latency):
         ("hpss", 0.05, (2, 5)),
         ("hpss", 0.1, (1, 5)),
         ("hpss", 0.25, (3, 5)),
-        ("denoise", 0.1, (2, 4)),
-        ("denoise", 0.25, (2, 5)),
+        ("denoise", 0.1, (2, 5)),
     ],
 )
 def test_the_rounds_and_iterations_follow_the_start_and_the_step(spec, latency, work):
