@@ -1,5 +1,6 @@
 """The `proxsep` command. Parsing needs only the standard library, so `--help` is instant."""
 
+import _thread
 import contextlib
 import gc
 import importlib
@@ -11,6 +12,7 @@ import traceback
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 from proxsep.cli.parser import parse
 from proxsep.cli.terminal import describe, discard_output, exit_status, say, writing_to_a_pipe
@@ -23,6 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parse(arguments)
     if arguments is None and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up, as for Ctrl-C
+        sys.unraisablehook = _repeat_interrupt
     try:
         with warnings.catch_warnings():
             _say_warnings_once()
@@ -42,6 +45,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         say(f"proxsep: error: {describe(error)}")
         return exit_status(error)
     return 1
+
+
+def _repeat_interrupt(dropped: Any) -> None:
+    """Python drops a Ctrl-C that meets a finaliser or a callback, as when a kernel is loaded."""
+    if dropped.exc_type is KeyboardInterrupt:
+        threading.Timer(0.05, _thread.interrupt_main, [signal.SIGTERM]).start()
+    else:
+        sys.__unraisablehook__(dropped)
 
 
 def _command(options: Namespace) -> Callable[[Namespace], int]:

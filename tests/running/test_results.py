@@ -107,3 +107,17 @@ def test_an_interrupted_run_harms_no_earlier_result(command, song, tmp_path, blo
         assert (process.returncode, message.splitlines()[-1]) == (1, "proxsep: interrupted.")
         assert snapshot(folder) == before
     assert {k: v for k, v in snapshot(folder).items() if not k.startswith(".")} == before
+
+
+@pytest.mark.slow
+def test_an_interrupt_that_meets_a_finaliser_is_not_lost(song, tmp_path):
+    (tmp_path / "dropping.py").write_text(
+        "class Dropping:\n    def __del__(self):\n        raise KeyboardInterrupt\nDropping()\n"
+    )
+    endless = ["--set", "solver.iterations=100000000", "--plugin", "dropping.py"]
+    process = spawn("run", "hpss-paper", song, *endless, cwd=tmp_path)
+    try:
+        _, message = process.communicate(timeout=60)
+    finally:
+        process.kill()
+    assert (process.returncode, message.splitlines()[-1]) == (1, "proxsep: interrupted.")

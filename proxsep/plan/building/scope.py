@@ -100,6 +100,11 @@ class Scope:
         self.update(dict(variables))
         return self
 
+    def pool(self, estimates: Mapping[Call, Any]) -> None:
+        """These are of the whole recording, and take the place of those of this stretch."""
+        self.setting.pooled.update(estimates)
+        self._estimates.update(estimates)
+
     def tidy(self) -> None:
         """Let go of what only the building of a round's problem needs."""
         self.update(self._variables)

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -107,7 +107,7 @@ class Pools:
 
     def use(self, blueprint: Blueprint) -> None:
         """With other parameters, every piece is out of date."""
-        self._calls = [call for calls in in_passes(blueprint) for call in calls]
+        self.calls = [call for calls in in_passes(blueprint) for call in calls]
         self._values.clear()
         for piece in (*self._pieces, self._newest):
             piece.gain, piece.values = math.nan, {}
@@ -130,17 +130,17 @@ class Pools:
             is_news = start - self._shown.start >= wait or self._shown.staleness(gain) > _STALE
             self._shown = _Piece({}, start, gain) if is_news else self._shown
             looked = scope if piece.audio is audio else scope_of(piece.audio, piece.start)
-            for call in self._calls:
+            for call in self.calls:
                 piece.values[call] = in_precision_of(looked.input, looked.estimate(call))
                 if is_news or call not in self._values or call.component.pool != "mean":
                     self._values[call] = self._pooled(call, gain)
-                _tell(looked, {call: self._values[call]})
-        _tell(scope, self._values)
+                looked.pool({call: self._values[call]})
+        scope.pool(self._values)
         return scope
 
     def _due(self, audio: Signals, start: int, gain: float) -> _Piece | None:
         """The piece to look at in this step."""
-        if not self._calls or (self._values and not audio["input"].any()):
+        if not self.calls or (self._values and not audio["input"].any()):
             return None
         piece = self._newest
         # At first every look adds much to what is known, and later little.
@@ -159,9 +159,3 @@ class Pools:
         # One that is far off in gain would blur the rest.
         weights = np.array([1 / (1 + (each.staleness(gain) / 2) ** 4) for each in known], "f4")
         return np.asarray(pooled(call, [each.values[call] for each in known], weights))
-
-
-def _tell(scope: Scope, values: Mapping[Call, Any]) -> None:
-    """These take the place of what the scope would estimate, or has, from its own audio."""
-    scope.setting.pooled.update(values)
-    scope._estimates.update(values)

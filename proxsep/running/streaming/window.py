@@ -57,10 +57,6 @@ class Compiled:
         for message in graph.misplaced_data({}) + (doubts(graph, plan.assembly) if plan else []):
             warnings.warn(message, ProxsepWarning, stacklevel=1)
 
-    @property
-    def has_pools(self) -> bool:
-        return any(call.component.pool for call in self.blueprint.calls)
-
 
 class Window:
     """Takes a `step` of samples at a time, and gives as many, from `latency` before its end."""
@@ -70,10 +66,8 @@ class Window:
         self.step = step_of(method.blueprint, needs, latency, rate)
         filters = needs.ahead * (needs.ahead > needs.window)  # which the fade must leave room for
         self.fade = min(round(_FADE * rate), self.step, latency - self.step - filters)
-        self.inputs, self.hop_shape = (
-            ["input", *method.blueprint.spec.inputs],
-            (channels, self.step),
-        )
+        self.inputs = ["input", *method.blueprint.spec.inputs]
+        self.hop_shape = channels, self.step
         self.size = self._size_for(method)
         self._pace()
         self.reset()
@@ -141,13 +135,9 @@ class Window:
             if peak := self._level.forget_glitch():
                 self._carry = None  # it was solved at the glitch's level
                 self._pools.forget(above=peak)
-        audio = self._audio
+        audio, needs = self._audio, self.method.needs
         # An estimate from the past needs sound there from the first step on, and a filter silence.
-        if (
-            start < 0
-            and self.method.has_pools
-            and self.method.needs.ahead == self.method.needs.behind
-        ):
+        if start < 0 and self._pools.calls and needs.ahead == needs.behind:
             audio = {
                 n: np.pad(x[:, -start:], [(0, 0), (-start, 0)], "reflect") for n, x in audio.items()
             }
