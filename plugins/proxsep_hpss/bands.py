@@ -12,6 +12,7 @@ Tensor = Any  # an array of NumPy or of JAX
 BANDS = 96
 BIN = 44100 / 2048  # in hertz: the spacing of the bins of a window of 46 ms
 FINE_BINS = 256  # up to 5.5 kHz, single bins and their phases are looked at too
+FEATURE_AXES = {"cells": "channels frames groups kinds", "details": "kinds channels frames lows"}
 
 
 def _centres() -> np.ndarray:

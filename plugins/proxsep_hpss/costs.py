@@ -14,7 +14,7 @@ from proxsep import Array, Decibels, Signal
 from proxsep.fitting import Tensors, differentiable
 from proxsep.operators import STFT
 from proxsep_hpss import layers
-from proxsep_hpss.bands import pooling, spreading, stretch_of
+from proxsep_hpss.bands import FEATURE_AXES, pooling, spreading, stretch_of
 from proxsep_hpss.layers import Tensor, power
 
 LOW_ZONES = 11
@@ -31,16 +31,7 @@ class StemFeatures(NamedTuple):
 @differentiable
 @proxsep.register(
     "estimator",
-    facts=proxsep.Facts(
-        axes={
-            "cells": "channels frames groups features",
-            "details": "features channels frames lows",
-        },
-        degree=0,
-        reach=0,
-        context=2,
-        any_rate=True,
-    ),
+    facts=proxsep.Facts(axes=FEATURE_AXES, degree=0, reach=0, context=2, any_rate=True),
 )
 def stem_features(stft: STFT, *, harmonic: Signal, percussive: Signal) -> StemFeatures:
     """How two stems share each bin and band, and how their phases relate and turn."""

@@ -8,7 +8,7 @@ import scipy.ndimage
 import proxsep
 from proxsep import Signal, blockwise
 from proxsep.operators import STFT
-from proxsep_hpss.bands import FINE_BINS, Tensor, pooling, spreading, stretch_of
+from proxsep_hpss.bands import FEATURE_AXES, FINE_BINS, Tensor, pooling, spreading, stretch_of
 
 _FLOOR = 1e-7  # of a power, against the loudness around it
 _USUAL_MEAN = 0.01  # taking so little away would only fill a file's silences
@@ -23,15 +23,7 @@ class Features(NamedTuple):
 
 @proxsep.register(
     "estimator",
-    facts=proxsep.Facts(
-        axes={
-            "cells": "channels frames groups features",
-            "details": "features channels frames lows",
-        },
-        degree=0,
-        reach=0,
-        context=_AROUND // 2,
-    ),
+    facts=proxsep.Facts(axes=FEATURE_AXES, degree=0, reach=0, context=_AROUND // 2),
 )
 def drum_features(stft: STFT, *, of: Signal) -> Features:
     """Levels and phase relations in 96 bands, as `drum_network` expects them."""

@@ -136,13 +136,9 @@ class Run:
             return _carried(plan, found, back=True)
         x, caveats = found.variables, list(found._caveats)
         if carry:
-            left, shapes = (
-                _carried(plan, found, back=True),
-                {n: c.shape for n, c in assembly.chains.items()},
-            )
-            carry = replace(
-                carry, variables=x, duals=left.duals, shapes=shapes, progress=left._balance
-            )
+            left = _carried(plan, found, back=True)
+            shapes = {name: chain.shape for name, chain in assembly.chains.items()}
+            carry = Carry(carry.rounds, carry.iterations, x, left.duals, shapes, left._balance)
         elif found.stopped != "callback":
             written = lambda: {n: plan.as_written(n, y) for n, y in found.duals.items()}  # noqa: E731
             caveats += unmet_constraints(scope.blueprint, problem, x, written, found.steps)
