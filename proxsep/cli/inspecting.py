@@ -10,6 +10,7 @@ from proxsep.errors import SpecError, UsageError
 from proxsep.kernels.compiling import falling_back
 from proxsep.plan.building.measuring import compile_graph
 from proxsep.plan.describing.explain import explain
+from proxsep.plan.describing.types import types
 from proxsep.plan.fast.rewrites import chosen_rewrites
 from proxsep.plan.rehearsal import lacking_data, rehearse
 from proxsep.plan.rounds import Run, solve_rounds
@@ -54,6 +55,7 @@ def check_command(options: Namespace) -> int:
                 raise
             show(f"{options.spec}: its keys and names are valid. {excuse}")
             return 0
+        list(types(graph))  # which tries the facts of every component
         solve_rounds(scope, Run(callback=lambda _: True))  # one iteration
     show(f"{options.spec}: valid. Its outputs are {', '.join(draft.output_names)}.")
     return 0

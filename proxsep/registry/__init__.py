@@ -92,6 +92,10 @@ def register(
         is_built_in = package_of(build.__module__) == "proxsep"
         declared: Any = formula, pool, local, is_built_in, facts
         component = Component(kind, name or snake, build, *read_signature(build), *declared)
+        for fact in (x for x in (facts.axes, facts.complex, facts.degree) if isinstance(x, dict)):
+            if set(fact) != set(component.fields):
+                have = ", ".join(component.fields) or "one result"
+                raise UsageError(f"register: {component.name} gives {have}, not {', '.join(fact)}.")
         if not is_shipped(build):
             component.model  # noqa: B018 - a signature that cannot be validated fails here
         if not is_built_in:

@@ -1,8 +1,23 @@
 """What a component says of itself, so that a spec can be typed before any audio is seen."""
 
+import difflib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
+
+import numpy as np
+
+from proxsep.errors import UsageError
+
+_AXES = ("channels", "samples", "frames", "bins")
+_TRUTH, _COUNT = ((int, np.bool_), "True or False"), (Real, "a count, or a pair of counts")
+_KINDS: dict[str, tuple[Any, str]] = {
+    "axes": (str, "words such as 'channels samples'"),
+    "degree": (Real, "a number"),
+    **dict.fromkeys(["reach", "context"], _COUNT),
+    **dict.fromkeys(["complex", "any_rate", "mixes_channels"], _TRUTH),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +85,27 @@ class Facts:
     inverts: Callable[..., Any] | None = None
     keeps_phase: bool = True
     traceable: bool = True
+
+    def __post_init__(self) -> None:
+        for name in _KINDS:
+            if not callable(fact := getattr(self, name)):
+                checked(name, fact)
+
+
+def checked(name: str, fact: Any) -> Any:
+    """One fact, as it is written or as its function gives it."""
+    kinds, wanted = _KINDS[name]
+    for each in fact.values() if isinstance(fact, dict) else [fact]:
+        is_pair = name in ("reach", "context") and isinstance(each, tuple | list) and len(each) == 2
+        parts = each if is_pair else [each]
+        if each is not None and not all(isinstance(part, kinds) for part in parts):
+            raise UsageError(f"Facts: {name} takes {wanted}, not {each!r:.60}.")
+        if name in ("reach", "context") and any(x and x < (name == "reach") for x in parts):
+            raise UsageError(f"Facts: {name} counts samples or frames, so it cannot be {each!r}.")
+        for word in each.split() if isinstance(each, str) else ():
+            for meant in {*difflib.get_close_matches(word.lower(), _AXES, 1, 0.85)} - {word}:
+                raise UsageError(f"Facts: axes takes {wanted}. Write '{meant}' for '{word}'.")
+    return fact
 
 
 UNDECLARED = Facts(mixes_channels=True, repeatable=False)

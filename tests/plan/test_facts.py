@@ -262,3 +262,28 @@ def test_a_wrong_declaration_is_found(own_registry, wrong):
 
     spec = proxsep.load_spec({"outputs": {"y": {"late": {"of": "input"}}}})
     assert faults(spec, 4000)[0] == f"{next(iter(wrong))} of late"
+
+
+@pytest.mark.parametrize(
+    ("facts", "complaint"),
+    [
+        ({"axes": ("channels", "samples")}, "axes takes words"),
+        ({"axes": "channels, samples"}, "Write 'channels' for 'channels,'"),
+        ({"axes": "channels sample"}, "Write 'samples' for 'sample'"),
+        ({"axes": "chanels samples"}, "Write 'channels' for 'chanels'"),
+        ({"reach": 0.05}, "counts samples or frames"),
+        ({"context": (3, -1)}, "counts samples or frames"),
+        ({"reach": "10 ms"}, "reach takes a count"),
+        ({"reach": lambda given: "10 ms"}, "reach takes a count"),
+        ({"reach": lambda given: given["length"]}, "its fact 'reach' fails: KeyError"),
+        ({"degree": {"left": 1}}, "gives one result, not left"),
+    ],
+)
+def test_a_fact_that_makes_no_sense_is_named(own_registry, facts, complaint):
+    with pytest.raises(proxsep.UsageError, match=complaint):
+
+        @proxsep.register("estimator", facts=proxsep.Facts(**facts))
+        def copied(*, of: proxsep.Signal):
+            return of
+
+        proxsep.Stream({"outputs": {"y": {"copied": {"of": "input"}}}}, 8000)

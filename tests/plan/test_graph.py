@@ -298,3 +298,24 @@ def test_only_a_plugin_that_reaches_too_far_warns_in_chunks():
     spec["outputs"]["y"] = {"product": {"of": ["input", "two.loudness"]}}
     with pytest.warns(proxsep.ProxsepWarning, match="'halved' .* looks back without limit"):
         proxsep.run(spec, Y, RATE, **IN_CHUNKS)
+
+
+def test_data_that_is_held_against_the_sound_must_say_whether_it_is_scaled(rng):
+    audio = 0.1 * rng.standard_normal(500)
+    spec = {"variables": {"x": {}}, "terms": {"fit": {"of": "x", "minus": "y", **SQUARE}}}
+    with pytest.warns(proxsep.ProxsepWarning, match="'y' is held against the sound"):
+        proxsep.run(spec | {"data": {"y": "a sound"}}, audio, RATE, data={"y": audio / 2})
+    scaled = spec | {"data": {"y": {"scaled": True}}}
+    with warnings.catch_warnings(action="error"):
+        found = proxsep.run(scaled, audio, RATE, data={"y": audio / 2})["x"]
+    np.testing.assert_allclose(found, audio / 2, atol=1e-5)
+
+
+def test_a_stream_goes_on_with_a_dual_that_has_no_time_axis(rng):
+    """Such a dual starts afresh in each window, and the automatic steps still follow it."""
+    known = {"of": "x", "minus": "input", "through": [{"select": {"where": 1}}], **SQUARE}
+    terms = {"fit": known, "small": {"of": "x", **SQUARE}}
+    spec, audio = {"variables": {"x": {}}, "terms": terms}, rng.standard_normal(RATE)
+    stream = proxsep.Stream(spec, RATE, latency=0.1)
+    found = stream.process(audio)["x"][stream.latency :]
+    np.testing.assert_allclose(found, audio[: found.size] / 2, atol=1e-3)

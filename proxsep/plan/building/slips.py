@@ -1,34 +1,45 @@
 """Terms that are valid, but seldom what their writer meant."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from proxsep.plan.building.chains import Chain
 from proxsep.plan.graph.graph import Graph, TermType
-from proxsep.plan.graph.nodes import upstream
+from proxsep.plan.graph.nodes import Node, upstream
 from proxsep.spec.calls import Call
 
 _CENTRES = ("b", "g", "center", "lower", "upper", "to")  # attributes of priors given as objects
+_ARRAY = (
+    "an array is held against the sound, but only the sound is brought to the standard level. If "
+    "the array is at the level of the audio, pass it under `inputs`, or under `data` with "
+    "`scaled: true`, or set `normalize: false`."
+)
+_UNSCALED = (
+    "the data '{}' is held against the sound, but only the sound is brought to the standard level. "
+    "If it is at the level of the audio, give it `scaled: true`, and otherwise `scaled: false`."
+)
 
 
 def slips(graph: Graph, name: str, chain: Chain, starts: Mapping[str, np.ndarray]) -> Iterator[str]:
     spec, draft, term = graph.blueprint.spec, graph.blueprint.terms[name], graph.terms[name]
-    if spec.normalize and _holds_array_against_sound(term, draft.prior, chain):
+    for what in _held_against_sound(graph, term, draft.prior, chain) if spec.normalize else ():
+        yield f"{name}: {what}"
+    compared = [member.node for member in term.members if not member.is_solved]
+    if spec.solver.rounds == 1 and (frozen := _variables(compared)):
         yield (
-            f"{name}: an array is held against the sound, but only the sound is brought to the "
-            "standard level. If the array is at the level of the audio, pass it under `inputs`, or "
-            "under `data` with `scaled: true`, or set `normalize: false`."
+            f"{name}: {frozen} is frozen at its start there, for the whole solve. To optimise it, "
+            "make it a part of `sum`, or give its bare name as `minus` or `target`. To refresh "
+            "it, set solver.rounds. If the start is meant, write that in its place."
         )
-    if spec.solver.rounds == 1 and (
-        frozen := _frozen(term, is_chosen="rounds" in spec.solver.model_fields_set)
-    ):
+    links = {term.end, *(link for member in term.members for link in member.through)}
+    arguments = {array for link in links for array in getattr(link, "arrays", ())} - {*compared}
+    if "rounds" not in spec.solver.model_fields_set and (frozen := _variables(arguments)):
         yield (
-            f"{name}: {' and '.join(frozen)} is frozen at its start there, for the whole solve. To "
-            "optimise it, make it a part of `sum`, or give its bare name as `minus` or `target`. "
-            "To refresh it, set solver.rounds. If the start is meant, write that in its place."
+            f"{name}: {frozen} is frozen at its start in an argument, for the whole solve. To "
+            "refresh it, set solver.rounds. If the start is meant, say `rounds: 1`."
         )
     is_real = not any(np.iscomplexobj(starts[variable]) for variable in draft.of)
     for member in term.members if is_real and chain.dtype.kind == "c" else ():
@@ -43,30 +54,27 @@ def slips(graph: Graph, name: str, chain: Chain, starts: Mapping[str, np.ndarray
             )
 
 
-def _frozen(term: TermType, *, is_chosen: bool) -> list[str]:
-    """Weights from a variable's start are plausible if one round has been asked for."""
-    values = [member.node for member in term.members if not member.is_solved]
-    if not is_chosen:
-        links = {term.end, *(link for member in term.members for link in member.through)}
-        values += [array for link in links for array in getattr(link, "arrays", ())]
-    return sorted({name for value in values for name in value.variables})
+def _variables(nodes: Iterable[Node]) -> str:
+    return " and ".join(sorted({name for node in nodes for name in node.variables}))
 
 
-def _holds_array_against_sound(term: TermType, prior: Call | None, chain: Chain) -> bool:
+def _held_against_sound(
+    graph: Graph, term: TermType, prior: Call | None, chain: Chain
+) -> list[str]:
     """A few numbers, such as one for each channel or bin, are meant for the standard level."""
-    least = max(2, math.prod(chain.shape[1:]))
-    fixed = [m.node for m in term.members if not m.is_solved and not m.node.has_sound]
-    arrays: list[Any] = [
-        x.origin
-        for x in upstream(fixed)
-        if isinstance(x.origin, np.ndarray) and (x.origin.size >= least or "samples" in x.axes)
-    ]
-    built = (
-        prior.component.build() if prior and prior.is_object and not prior.component.needs else None
-    )
+    solved = (member for member in term.members if member.is_solved)
+    if not any(m.node.has_sound or any(link.has_sound for link in m.through) for m in solved):
+        return []
+    least, arrays, found = max(2, math.prod(chain.shape[1:])), list[Any](), []
+    for node in upstream(m.node for m in term.members if not (m.is_solved or m.node.has_sound)):
+        if isinstance(origin := node.origin, np.ndarray):
+            arrays += [origin] * (origin.size >= least or "samples" in node.axes)
+        elif origin in graph.data and "samples" in node.axes:
+            is_open = "scaled" not in graph.blueprint.data[origin].model_fields_set
+            found += [_UNSCALED.format(origin)] * is_open
+    is_object = prior and prior.is_object and not prior.component.needs
+    built = prior.component.build() if prior and is_object else None
     while built is not None:  # pyproximal keeps a prior that it has scaled as `f`
         arrays += [x for key in _CENTRES if np.size(x := getattr(built, key, ())) >= least]
         built = getattr(built, "f", None)
-    solved = (member for member in term.members if member.is_solved)
-    is_sound = any(m.node.has_sound or any(link.has_sound for link in m.through) for m in solved)
-    return is_sound and any(np.any(array, where=np.isfinite(array)) for array in arrays)
+    return found + [_ARRAY] * any(np.any(array, where=np.isfinite(array)) for array in arrays)

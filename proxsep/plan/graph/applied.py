@@ -6,10 +6,13 @@ from functools import cached_property
 from numbers import Integral
 from typing import Any
 
+from proxsep.errors import UsageError
 from proxsep.plan.graph.nodes import Axes, Node, Reach, Trial, broadcast, widest
 from proxsep.registry.arguments import Amount
+from proxsep.registry.facts import checked
 from proxsep.spec.calls import Call, Value, has_frames
 from proxsep.spec.parameters import leaves
+from proxsep.spec.places import dotted
 
 
 class Applied(Node):
@@ -54,7 +57,11 @@ class Applied(Node):
     def stated(self, name: str) -> Any:
         """One of the facts, or None if the component leaves it out."""
         fact = getattr(self.call.component.facts, name)
-        return self._own(fact(self.given) if callable(fact) else fact)
+        try:
+            return self._own(checked(name, fact(self.given)) if callable(fact) else fact)
+        except (LookupError, AttributeError, TypeError) as error:
+            message = f"the function for its fact '{name}' fails: {error!r}"
+            raise UsageError(f"{dotted(self.path)}: {message}.") from error
 
     def _own(self, fact: Any) -> Any:
         return fact.get(self.field) if isinstance(fact, dict) else fact

@@ -64,12 +64,8 @@ class Confinement:
     def _check_variables(self) -> None:
         graph = self._whole
         for name, variable in graph.variables.items():
-            if (
-                variable.keys.shape
-                or variable.frames
-                or variable.degree != 1
-                or variable.keys.complex
-            ):
+            keys = variable.keys
+            if keys.shape or keys.complex or variable.frames or variable.degree != 1:
                 raise self.refusal(f"{name} is no signal like the input")
         for call in (c for c in graph.blueprint.calls if c.is_object or c.component.facts.rate):
             raise self.refusal(f"it holds {call.component.name}")
@@ -122,6 +118,7 @@ class Confinement:
         is_blind = node.source and "samples" in node.source.axes
         if is_safe is not None or (is_blind and not {"stft", "rate"} & set(component.needs)):
             what = "counts in samples" if node.source else "would not keep to the band"
+            what += ", unless its Facts say `any_rate=True`" * (is_safe is None)
             raise self.refusal(f"{component.name} in {node.path[1]} {what}")
         self.warnings.append(
             f"solver.below: {dotted(node.path)} runs at the lower rate, and does not declare that "
@@ -138,8 +135,8 @@ class Confinement:
 
     def _is_early(self, node: Node) -> bool:
         """Whether it is computed at the full rate in any case."""
-        is_call = isinstance(node, Applied)
-        return is_call and (node.call in self._early_calls or bool(node.call.component.pool))  # type: ignore[attr-defined]
+        call = node.call if isinstance(node, Applied) else None
+        return bool(call and (call in self._early_calls or call.component.pool))
 
 
 def _divisor(graph: Graph) -> int:

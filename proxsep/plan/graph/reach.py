@@ -151,9 +151,9 @@ def undeclared(graph: Graph, past: float, future: float) -> list[str]:
         component = node.call.component
         if component.kind == "operator" and component.facts.reach is None and not node.attributes:
             found.append(
-                f"the operator '{component.name}' declares no `reach` or `hop`. On a long file it "
-                "applies to each chunk on its own, which may change the result. An operator that "
-                "treats each moment alone says so with `reach = 0`."
+                f"the operator '{component.name}' declares no `reach` or `hop`. It applies to each "
+                "chunk of a long file, or window of a stream, on its own, which may change the "
+                "result. One that treats each moment alone says so with proxsep.Facts(reach=0)."
             )
         elif node.is_measured and is_cut(node):
             back, ahead = (f"{x:.2g} s" if x < math.inf else "without limit" for x in node.context)

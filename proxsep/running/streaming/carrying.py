@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ def moved_on(scope: Scope, carry: Carry, step: int, edge: int, louder: float) ->
     they were solved as if silence followed. The duals of both start at zero. So does all that has
     no axis of time.
     """
-    graph, starts, duals = scope.graph, {}, dict[str, np.ndarray]()
+    graph, starts, duals = scope.graph, {}, dict[str, Any](dict.fromkeys(carry.duals))
     for name, old in carry.variables.items():
         fresh = starts[name] = scope.variable(name)
         if old.shape == fresh.shape and (found := _along_time(scope, graph[name], step)):
