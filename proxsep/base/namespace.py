@@ -56,7 +56,7 @@ def number(value: Tensor) -> Any:
 
 def is_zero(value: Tensor) -> bool:
     """Whether one number is known to be zero."""
-    return not is_traced(value) and not value
+    return (type(value) is float or not is_traced(value)) and not value
 
 
 def all_finite(*values: Tensor) -> bool:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -50,5 +49,6 @@ def _along_time(scope: Scope, node: Node, step: int) -> tuple[int, int] | None:
     """The axis of time, and by how many entries a step moves it, if that is a whole number."""
     graph = scope.graph
     rate = graph.rate_of(node) if "samples" in node.axes else node.rate
-    count = step * Fraction(rate / graph.file_rate).limit_denominator() / node.hop
-    return (node.time_axis, int(count)) if node.time_axis and count.denominator == 1 else None
+    count = step * rate / graph.file_rate / node.hop
+    is_whole = math.isclose(count, round(count))
+    return (node.time_axis, round(count)) if node.time_axis and is_whole else None
