@@ -101,12 +101,12 @@ class Unrolled:
         if SOLVE not in self._flow.moving and self._blueprint.starts:
             solve_rounds(scope)
             variables = {name: scope.variable(name) for name in self._blueprint.starts}
-        wanted = {getattr(x, "call", x) for x in scope.graph.derived(Confinement).at_full_rate}
+        wanted = scope.graph.derived(Confinement).at_full_rate
         estimates = {
             dotted(call.path): jax.tree.map(np.asarray, scope.estimate(call))
             for call in self._flow.calls
             if call.component.kind == "estimator"
-            and getattr(node := scope.graph[call], "call", node) in wanted
+            and call in wanted
             and call not in self._flow.moving
         }
         return Prepared(scope.setting.gain, scope.signals, scope.setting.data, estimates, variables)

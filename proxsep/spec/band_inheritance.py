@@ -32,18 +32,16 @@ def without_stale_band(
         return merged
     if solver.get("below") is None or (_files(merged) <= _files(base) and _is_alike(merged, base)):
         return merged
-    bands = (
-        ((spec, (spec.get("solver") or {}).get("below")) for spec in installed())
-        if origin == "replayed"
-        else ()
-    )
-    if origin == "replayed" and not any(
-        x == solver["below"] and _is_alike(s, base) for s, x in bands
-    ):
+    if origin == "replayed" and not any(_has_same_band(spec, base) for spec in installed()):
         return merged
     if origin == "written":
         warnings.warn(_LEFT_OUT.format(solver["below"]), ProxsepWarning, stacklevel=1)
     return merged | {"solver": {key: value for key, value in solver.items() if key != "below"}}
+
+
+def _has_same_band(spec: dict[str, Any], other: dict[str, Any]) -> bool:
+    one, two = ((each.get("solver") or {}).get("below") for each in (spec, other))
+    return one == two and _is_alike(spec, other)
 
 
 def _is_alike(one: dict[str, Any], other: dict[str, Any]) -> bool:

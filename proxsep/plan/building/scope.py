@@ -58,12 +58,8 @@ class Scope:
 
     def bind(self, graph: Graph, signals: dict[str, Any], setting: Setting, start: int) -> None:
         """To signals that are at the solver's level."""
-        self.graph, self.blueprint, self.setting, self.start = (
-            graph,
-            graph.blueprint,
-            setting,
-            start,
-        )
+        self.graph, self.blueprint = graph, graph.blueprint
+        self.setting, self.start = setting, start
         self.signals, self.input = signals, signals["input"]
         self.data: dict[str, np.ndarray] = {}
         self.given: dict[Value, Any] = {}
@@ -160,10 +156,10 @@ class Scope:
             channels = next((len(arguments[key]) for key in node.signals), channels)
         given = Chain(shape or (channels, samples), dtype or self.input.dtype)
         for name in call.component.needs:
-            is_stft = name == "stft"
-            arguments[name] = (
-                self.stft(call, channels) if is_stft else self._provided(name, call, given)
-            )
+            if name == "stft":
+                arguments[name] = self.stft(call, channels)
+            else:
+                arguments[name] = self._provided(name, call, given)
         return self._guarded(call, arguments, given)
 
     def arguments(self, call: Call) -> dict[str, Any]:
@@ -173,10 +169,8 @@ class Scope:
         for key in found if self.fitted else ():
             found[key] = self._resolve(found[key], call, (*call.path, key))
         for key in node.links:
-            is_absent = node.given[key] is None
-            found[key] = (
-                None if is_absent else self._resolve(call.arguments[key], call, (*call.path, key))
-            )
+            written = None if node.given[key] is None else call.arguments[key]
+            found[key] = self._resolve(written, call, (*call.path, key))
         return found
 
     def stft(self, call: Call, channels: int | None = None) -> STFT:
@@ -219,10 +213,10 @@ class Scope:
         except SpecError:
             raise
         except ValueError as error:
-            source = (
-                self.graph[call].source if "shape" in str(error) and call in self.graph else None
+            source = self.graph[call].source if call in self.graph else None
+            message = (
+                f"{error} It gets {source}." if source and "shape" in str(error) else str(error)
             )
-            message = f"{error} It gets {source}." if source else str(error)
             raise self.blueprint.places.error(call.path, message) from error
         except Exception as error:
             error.add_note(f"in {dotted(call.path)}")

@@ -108,20 +108,14 @@ def explain(
         return f"\n\n{'─' * 98}\n".join(parts)
     data = given_data(loaded, data, rate, complete=False)
     draft, caveats = blueprint(loaded), []
-    graph, rewrites = (
-        compile_graph(draft, rate, (channels, samples), data),
-        chosen_rewrites(plan, without),
-    )
+    graph = compile_graph(draft, rate, (channels, samples), data)
+    trial = graph, (channels, samples), chosen_rewrites(plan, without)
     try:
-        scope, built = rehearse(graph, (channels, samples), rewrites)
+        scope, built = rehearse(*trial)
     except SpecError as error:
         if not (excuse := lacking_data(draft, data, error)):
             raise
-        scope, built, caveats = (
-            on_noise(RewritingScope, graph, (channels, samples), rewrites),
-            None,
-            [excuse],
-        )
+        scope, built, caveats = on_noise(RewritingScope, *trial), None, [excuse]
     is_typed = not caveats
     if built:
         caveats += doubts(graph, built.assembly)

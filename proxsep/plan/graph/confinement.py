@@ -2,7 +2,7 @@
 
 import copy
 import math
-from functools import cache
+from functools import cache, cached_property
 
 from proxsep.base import units
 from proxsep.errors import SpecError
@@ -44,15 +44,18 @@ class Confinement:
             for call, own in graph.frame_settings.items()
         }
 
-    @property
-    def at_full_rate(self) -> set[Node]:
-        """All that the starts, the outputs and what is handed down are made from."""
+    @cached_property
+    def at_full_rate(self) -> set[Call]:
+        """The calls that the starts, the outputs and what is handed down are made from."""
         whole = self._whole
         if self.divisor == 1:
-            return set(whole.nodes)
-        return self._early | upstream(
-            [*whole.outputs.values(), *map(whole.__getitem__, self.handed_down)]
-        )
+            return set(whole.blueprint.calls)
+        ends = [*whole.outputs.values(), *(whole[value] for value in self.handed_down)]
+        needed = self._early | upstream(ends)
+        calls = {node.call for node in needed if isinstance(node, Applied)}
+        return calls | {
+            call for call in whole.blueprint.calls if call in whole and whole[call] in needed
+        }
 
     def refusal(self, reason: str) -> SpecError:
         message = f"this needs the full rate, since {reason}."

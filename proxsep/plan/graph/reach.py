@@ -73,9 +73,8 @@ def needs_of(graph: Graph, non_local: Iterable[str] = ()) -> Needs:
     grid *= math.ceil(_SHORTEST_STEP * rate / grid)
     window = max([(each.reach or 0) / each.rate for each in transforms], default=0)
     ends = [*graph.outputs.values(), *(term.end for term in graph.terms.values())]
-    whole = widest(
-        [*(x.reach for x in ends), *(reach_of(graph, x) for x in graph.outputs.values())]
-    )
+    reaches = [end.reach for end in ends] + [reach_of(graph, x) for x in graph.outputs.values()]
+    whole = widest(reaches)
     return Needs(grid, *(round(max(x, window) * rate) for x in (whole.future, whole.past, 0)))
 
 
