@@ -6,6 +6,8 @@ import pytest
 
 import proxsep
 from proxsep.priors import L1, L2, L21, Box, HalfSquaredL2, Nuclear
+from proxsep.priors.foreign import adopt, traits
+from proxsep.solver.norms import norm_bound
 
 SHAPE = (2, 5, 7)
 UNEVEN = np.random.default_rng(1).uniform(0.1, 2, SHAPE)
@@ -85,6 +87,28 @@ EVEN = {
     "Geman": {"sigma": 0.6},
     "QuadraticEnvelopeCard": {"mu": 0.6},
 }
+
+
+@pytest.mark.parametrize("name", EVEN)
+def test_an_even_prox_is_the_best_point_of_the_complex_plane(name, rng):
+    real = getattr(pyproximal, name)(**EVEN[name])
+    x, tau = rng.standard_normal(24).view(complex), 0.7
+    prior = adopt(real, x.size, norm_bound)
+    line = np.linspace(-4, 4, 321)
+    plane = (line[:, None] + 1j * line).ravel()
+
+    def cost(u, z):
+        return tau * real.elementwise(np.abs(u)) + np.abs(u - z) ** 2 / 2
+
+    assert prior(x) == pytest.approx(real(np.abs(x)))
+    assert np.all(cost(prior.prox(x, tau), x) <= cost(plane, x[:, None]).min(axis=1) + 1e-9)
+
+
+def test_a_multiple_of_an_even_prior_takes_complex_data_and_a_box_does_not():
+    assert not traits(adopt(pyproximal.Box(-1, 2), 1, norm_bound)).supports_complex
+    twice = adopt(2.0 * pyproximal.SCAD(1.0), 1, norm_bound)
+    assert traits(twice).supports_complex
+    assert twice.prox(np.array([3 + 4j]), 0.1) == [3 + 4j]
 
 
 @pytest.mark.parametrize("name", EVEN)
