@@ -136,15 +136,23 @@ def processes(other: Path) -> list[ProcessPoolExecutor]:
     return [ProcessPoolExecutor(1, fresh, _use, (folder.resolve(),)) for folder in folders]
 
 
-def main() -> None:
-    from benchmarks.material import music
-
-    parser = argparse.ArgumentParser(description=__doc__)
+def comparison_options(description: str) -> argparse.Namespace:
+    """The command line of a benchmark against another checkout."""
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--songs", type=Path, help="default: the demo piece")
     parser.add_argument("--only", default="", help="the cases that hold this word")
     parser.add_argument("--turns", type=int, default=3)
     options = parser.parse_args()
+    if not (options.folder / "proxsep/__init__.py").exists():
+        parser.error(f"{options.folder} is no checkout of proxsep")
+    return options
+
+
+def main() -> None:
+    from benchmarks.material import music
+
+    options = comparison_options(__doc__)
     audio = music(options.songs, seconds=6).astype(np.float32).tobytes()
     pools = processes(options.folder)
     print(f"{'':30}{'seconds':>8}{'time':>7}{'processor':>11}  the results agree to")

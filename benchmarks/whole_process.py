@@ -5,7 +5,6 @@ python -m benchmarks.whole_process FOLDER [--songs SONGS] [--only WORD] [--turns
 compares the first run after an install with that of another checkout, such as the last release.
 """
 
-import argparse
 import os
 import subprocess
 import sys
@@ -18,7 +17,7 @@ import numpy as np
 import soundfile
 
 from benchmarks.material import RATE, music
-from benchmarks.other_checkout import _given
+from benchmarks.other_checkout import _given, comparison_options
 
 # Each spec, and the repairs whose damage its audio gets.
 FIRST_RUNS = {
@@ -132,14 +131,7 @@ def _measure(
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--songs", type=Path, help="default: the demo piece")
-    parser.add_argument("--only", default="", help="the specs whose names hold this word")
-    parser.add_argument("--turns", type=int, default=3)
-    options = parser.parse_args()
-    if not (options.folder / "proxsep/__init__.py").exists():
-        parser.error(f"{options.folder} is no checkout of proxsep")
+    options = comparison_options(__doc__)
     specs = [spec for spec in FIRST_RUNS if options.only in spec]
     first_runs(music(options.songs, seconds=10), options.folder, specs, options.turns)
 
