@@ -50,7 +50,7 @@ class Setup:
     @cached_property
     def overlay(self) -> dict[str, Any]:
         """The keys that the switches and the painting lay over the text."""
-        keys = painting.obeying(self.typed, self.masks)
+        keys = painting.obeying(self.typed, self.masks, self.song.recording)
         terms = {name: None for name in self.typed.terms if name in self.off}
         keys |= {"terms": terms | keys.get("terms", {})} if terms else {}
         if keys and (below := self.typed.to_dict().get("solver", {}).get("below")):

@@ -40,7 +40,7 @@ def brushes(spec: proxsep.Spec) -> dict[str, str]:
     return own or {stem: _name("painted", stem) for stem in stems}
 
 
-def obeying(spec: proxsep.Spec, painted: Iterable[str]) -> Keys:
+def obeying(spec: proxsep.Spec, painted: Iterable[str], song: proxsep.AudioFile) -> Keys:
     """The keys to lay over a spec, so that what the `painted` brushes cover goes to their stems.
 
     If its stems are free variables, the painting is a term of the objective. In any other spec, a
@@ -50,11 +50,14 @@ def obeying(spec: proxsep.Spec, painted: Iterable[str]) -> Keys:
     data = {brush: known[brush] for brush in painted if known[brush] not in spec.data}
     if not data:
         return {}
+    framing: Keys = {}
+    if spec.passes > 1:  # each pass would make other frames of a window that is a time
+        frames = _frames(spec, {}, song)
+        framing = {"length": frames.length, "hop": frames.hop}
+    along = {"along": "frames"} | ({"stft": framing} if framing else {})
     about = "1 where the sound belongs to {}"
-    declared = {
-        name: {"description": about.format(b), "along": "frames"} for b, name in data.items()
-    }
-    return {"data": declared} | (_terms if _are_free(keys) else _corrections)(keys, data)
+    declared = {name: {"description": about.format(b)} | along for b, name in data.items()}
+    return {"data": declared} | (_terms if _are_free(keys) else _corrections)(keys, data, framing)
 
 
 def write_masks(
@@ -62,9 +65,10 @@ def write_masks(
     folder: Path,
 ) -> dict[str, Path]:  # fmt: skip
     """A .npy file for the whole song, for each brush that `names` has a name of data for."""
-    files = {}
+    files, declared = {}, spec.to_dict().get("data", {})
     for brush, name in names.items():
-        frames, files[name] = _frames(spec, name, song), folder / f"{_name('', name)}.npy"
+        frames = _frames(spec, declared[name].get("stft", {}), song)
+        files[name] = folder / f"{_name('', name)}.npy"
         # A mapped file takes memory, and on most systems disk, only where it is painted.
         mask = np.lib.format.open_memmap(files[name], "w+", bool, (frames.frames, frames.bins))
         times, frequencies = frames.times, frames.frequencies
@@ -86,10 +90,10 @@ def _cells(centres: np.ndarray, low: float, high: float) -> slice:
     return slice(first, last + 1)
 
 
-def _frames(spec: proxsep.Spec, name: str, song: proxsep.AudioFile) -> STFT:
+def _frames(spec: proxsep.Spec, framing: Keys, song: proxsep.AudioFile) -> STFT:
     """A run on a moment of silence tells how many samples the spec's times come to."""
     keys = spec.to_dict()
-    estimate = {"magnitude": {"of": "input"}, "stft": keys["data"][name].get("stft", {})}
+    estimate = {"magnitude": {"of": "input"}, "stft": framing}
     probe = proxsep.Spec(
         params={
             k: x for k, x in spec.params.items() if f"${k}" in repr([keys.get("stft"), estimate])
@@ -155,7 +159,7 @@ def _are_free(keys: Keys) -> bool:
     )
 
 
-def _terms(keys: Keys, data: dict[str, str]) -> Keys:
+def _terms(keys: Keys, data: dict[str, str], framing: Keys) -> Keys:
     stems, terms = _stems(keys), {}
     for brush, name in data.items():
         subject = (
@@ -163,19 +167,24 @@ def _terms(keys: Keys, data: dict[str, str]) -> Keys:
         )
         prior = {"half_squared_l2": {"weights": name}}
         terms[name] = subject | {"through": ["stft"], "prior": prior, "weight": _WEIGHT}
+        terms[name] |= {"stft": framing} if framing else {}
     # Steps that were given leave no room for another term.
     has_step = "dual_step" in keys.get("solver", {})
     return {"terms": terms} | ({"solver": {"dual_step": None}} if has_step else {})
 
 
-def _corrections(keys: Keys, data: dict[str, str]) -> Keys:
+def _corrections(keys: Keys, data: dict[str, str], framing: Keys) -> Keys:
+    def part(mask: str, sound: str) -> str:
+        more = "".join(f", {key}={value}" for key, value in framing.items())
+        return f"istft({mask} * stft({sound}{more}){more})"
+
     estimates: Keys = {"all_painted": {"sum": {"of": list(data.values())}}}
     outputs = dict(_outputs(keys))
     for stem, given in _stems(keys).items():
         if given != "remainder":
             own, sound = _name("unpainted", stem), _as_sound(keys, given)
             estimates[own] = sound if isinstance(sound, dict) else {"sum": {"of": [sound]}}
-            outputs[stem] = f"{own} - istft(all_painted * stft({own}))"
+            outputs[stem] = f"{own} - {part('all_painted', own)}"
             if stem in data:
-                outputs[stem] += f" + istft({data[stem]} * stft(input))"
+                outputs[stem] += f" + {part(data[stem], 'input')}"
     return {"estimates": estimates, "outputs": outputs}

@@ -162,6 +162,10 @@ def test_an_iteration_is_the_result_of_so_many_and_the_curves_are_the_solvers(st
         ("hpss", False),
         ("hpss-median", False),
         ("extends: hpss-paper\nsolver: {iterations: 40}", True),
+        ("extends: hpss-median\npasses: 2", False),
+        pytest.param(
+            "extends: hpss-paper\nsolver: {iterations: 40}\npasses: 2", True, marks=pytest.mark.slow
+        ),
     ],
 )
 def test_what_is_painted_goes_to_its_stem_and_the_rest_stays(start, spec, is_a_term):
