@@ -156,8 +156,9 @@ class Attempt:
             raise proxsep.UsageError(
                 f"this spec needs a file for '{name}' ({setup.wanted[name]}). Choose it above."
             )
-        for brush in {stroke.brush for stroke in setup.strokes} - {"", *setup.brushes}:
-            self.warnings.append(f"what is painted as '{brush}' has no effect on this spec.")
+        for brush in {stroke.brush for stroke in setup.strokes} - {"", *setup.masks}:
+            why = "while a file is chosen for it" if brush in setup.brushes else "on this spec"
+            self.warnings.append(f"what is painted as '{brush}' has no effect {why}.")
 
     def _run(
         self,

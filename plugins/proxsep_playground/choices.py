@@ -39,13 +39,25 @@ class Setup:
 
     @cached_property
     def masks(self) -> dict[str, str]:
-        """The brushes whose data the run needs. A spec's own mask starts out empty."""
+        """The brushes whose data the run needs. A spec's own mask starts out empty.
+
+        Data for which a file was chosen comes from that file.
+        """
         used = {stroke.brush for stroke in self.strokes}
         return {
             brush: name
             for brush, name in self.brushes.items()
-            if brush in used or (name in self.typed.data and name not in self.given)
+            if name not in self._files and (brush in used or name in self._required)
         }
+
+    @property
+    def _required(self) -> list[str]:
+        optional = [name for name, x in self.typed.data.items() if getattr(x, "optional", False)]
+        return [name for name in self.wanted if name not in optional]
+
+    @property
+    def _files(self) -> dict[str, Path]:
+        return {name: path for name, path in self.given.items() if name in self.typed.data}
 
     @cached_property
     def overlay(self) -> dict[str, Any]:
@@ -69,8 +81,7 @@ class Setup:
 
     @property
     def missing(self) -> list[str]:
-        optional = [name for name, x in self.typed.data.items() if getattr(x, "optional", False)]
-        return [name for name in self.wanted if name not in {*self.given, *self.masks, *optional}]
+        return [name for name in self._required if name not in {*self.given, *self.masks}]
 
     @property
     def inputs(self) -> dict[str, Path]:
@@ -78,9 +89,8 @@ class Setup:
 
     def data(self, folder: Path) -> dict[str, Path]:
         """The painting is written into `folder`."""
-        given = {name: path for name, path in self.given.items() if name in self.typed.data}
         how = self.spec, self.strokes, self.masks, self.song.recording, folder
-        return given | painting.write_masks(*how)
+        return self._files | painting.write_masks(*how)
 
     def has_audio_of(self, other: "Setup") -> bool:
         return (self.song, self.start, self.seconds) == (other.song, other.start, other.seconds)

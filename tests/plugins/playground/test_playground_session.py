@@ -2,6 +2,7 @@
 
 import shlex
 import threading
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -191,6 +192,25 @@ def test_a_painting_stays_in_its_place_in_another_stretch_and_fills_a_specs_own_
     inside, outside = (0.35, 0.65, 260, 840), (1.0, 1.4, 0, 4000)
     assert energy(found["y"], *inside) == pytest.approx(energy(found.input, *inside), abs=0.1)
     assert energy(found["y"], *outside) < -100
+
+
+def test_a_painting_replaces_neither_a_chosen_file_nor_the_lack_of_optional_data(
+    start, tmp_path, own_registry
+):
+    @proxsep.register("estimator", facts=proxsep.Facts(axes="channels samples", degree=1, reach=0))
+    def at_least(*, of: proxsep.Signal, by: proxsep.Weights | None = None):
+        return of if by is None else of * np.min(by)
+
+    session = start(
+        "data: {m: {along: frames, optional: true}}\noutputs:\n  y: at_least(input, by=m)"
+    )
+    first, strokes = session.shown.result, (Stroke("m", (BOX,)),)
+    assert snr(first.input, first["y"]) > 100
+    frames = np.load(replace(session.setup, strokes=strokes).data(tmp_path)["m"]).shape
+    np.save(tmp_path / "half.npy", np.full(frames, 0.5))
+    found = after(session, strokes=strokes, given={"m": tmp_path / "half.npy"})
+    assert snr(first.input / 2, found["y"]) > 100
+    assert "'m' has no effect while a file is chosen" in "".join(session.attempt.warnings)
 
 
 @pytest.mark.slow
