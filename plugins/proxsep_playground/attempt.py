@@ -25,6 +25,10 @@ from proxsep_playground.editing import Fault, located
 # them now and then. A quick one is repeated for them once its sound is out.
 _UNDISTURBED, _SHARE = 1.0, 0.15  # seconds, and the share of the time after those
 _QUICK, _POINTS = 20.0, 20
+_UNPAINTABLE = (
+    "this spec cannot obey the painting, which needs outputs with the rate and the channels of the "
+    "input. Press Clear."
+)
 
 _numbers = itertools.count(1)
 
@@ -96,7 +100,7 @@ class Attempt:
         except Cancelled:
             return False
         except Exception as error:
-            self.fault = located(worded(error), self.setup.text)
+            self.fault = self._blamed(worded(error))
         return self.fault is None
 
     def add_values(self, scratch: Path, notify: Callable[[], None]) -> None:
@@ -142,6 +146,14 @@ class Attempt:
                 own = truth[first:][: result.input.shape[-1]]
                 found.append(f"SNR of {name}: {snr(own, result[name][0]):.1f} dB")
         return found
+
+    def _blamed(self, message: str) -> Fault:
+        """What a painting adds to the spec is nowhere in the text."""
+        added = self.setup.overlay if self.is_stated else {}
+        names = (*added.get("data", ()), *added.get("estimates", ()))
+        if "shape" in message and any(name in message for name in names):
+            return Fault(_UNPAINTABLE)
+        return located(message, self.setup.text)
 
     def _check(self) -> None:
         if self.unwanted.is_set():

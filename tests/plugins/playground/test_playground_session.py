@@ -222,6 +222,22 @@ def test_painting_works_on_other_kinds_of_spec(start, spec):
     assert all(energy(found[name], *inner) < energy(found.input, *inner) - 30 for name in others)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "outputs:\n  y: resample(input, to=4000)",
+        "variables:\n  x:\n    start: resample(input, to=4000)\nterms: {few: l1(x)}",
+    ],
+)
+def test_a_painting_that_cannot_be_obeyed_is_blamed_and_not_the_text(start, text):
+    session = start(text)
+    assert session.is_current
+    session.change(strokes=(Stroke("removed", (BOX,)),))
+    session.wait()
+    message, span = session.attempt.fault
+    assert "cannot obey the painting" in message and span is None
+
+
 def test_warnings_and_findings_belong_to_their_solve(start):
     session = start("extends: declip\nsolver: {rounds: 1, iterations: 1}")
     assert any("clip" in each for each in session.attempt.warnings)
