@@ -17,10 +17,13 @@ from typing import Literal, NamedTuple
 import yaml
 
 from proxsep_playground.attempt import worded
+from proxsep_playground.catalogue import WEIGHTS
 from proxsep_playground.choices import Setup
 
 COMMAND_FILE = "command.txt"
 _PROGRESS = re.compile(r"proxsep: .*: (?:(\d+)%|compiling kernels) after [\d:]+")
+_UP_TO_WEIGHTS = re.compile(rf"[^\n]{{1,1000}}?(?:{'|'.join(map(re.escape, WEIGHTS))})(?![\w./-])")
+_NAME_START = re.compile(r"(?<![\w./\\-])\S")
 
 
 class Order(NamedTuple):
@@ -81,13 +84,12 @@ class Export:
     def _prepared(self, folder: Path) -> list[str]:
         """Write the spec and the data. Gives the words of the command, which runs in `folder`."""
         setup, order = self.setup, self.order
-        (folder / ("typed.yaml" if setup.overlay else "spec.yaml")).write_text(setup.text, "utf-8")
+        typed = _with_copies(setup.text, setup.weights, folder)
+        (folder / ("typed.yaml" if setup.overlay else "spec.yaml")).write_text(typed, "utf-8")
         if setup.overlay:
             keys = {"extends": "typed.yaml"} | setup.overlay
             text = yaml.safe_dump(keys, sort_keys=False, allow_unicode=True, width=1000)
             (folder / "spec.yaml").write_text(text, "utf-8")
-        for file in reversed([file for file in setup.weights if file.name in setup.text]):
-            shutil.copyfile(file, folder / file.name)
         words = ["run", "spec.yaml", self._lasting(setup.song.path, folder / "input")]
         if setup.masks:
             (folder / "data").mkdir()
@@ -161,6 +163,26 @@ class Exports:
         self.cancel()
         if self.last:
             self.last.wait()
+
+
+def _with_copies(text: str, weights: Sequence[Path], folder: Path) -> str:
+    """Copy the `weights` that a spec's text names, by whatever path. Gives one that names those."""
+    real, copies = {file.resolve() for file in weights}, dict[Path, str]()
+    places = [*(file.parent for file in weights), Path()]  # in the order in which a spec looks
+
+    def renamed(match: re.Match[str]) -> str:
+        for start in _NAME_START.finditer(match[0]):
+            paths = (place / match[0][start.start() :] for place in places)
+            if (path := next(filter(os.path.isfile, paths), None)) and path.resolve() in real:
+                if (file := path.resolve()) not in copies:
+                    copies[file] = path.name
+                    while (folder / copies[file]).exists():
+                        copies[file] = f"other-{copies[file]}"
+                    shutil.copyfile(file, folder / copies[file])
+                return match[0][: start.start()] + copies[file]
+        return match[0]
+
+    return _UP_TO_WEIGHTS.sub(renamed, text)
 
 
 def _new_folder(into: Path, name: str) -> Path:

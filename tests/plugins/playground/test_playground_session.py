@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import scipy.signal
 import soundfile
+import yaml
 
 import proxsep
 from commands import read, wait_until, write_song
@@ -290,6 +291,33 @@ def test_the_exported_command_repeats_the_preview_without_the_playground(start, 
         assert command(*shlex.split(Path("command.txt").read_text())[1:])[0] == 0
     stem = read(export.folder / "stems/my song/harmonic.wav")
     assert stem.shape == (1, 3 * RATE) and snr(stem[:, RATE : 2 * RATE], preview["harmonic"]) > 40
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        ("w.npz", "scratch/upload"),
+        ("{}/scratch/upload/w.npz", "scratch/upload"),
+        ("my models/w.npz", "my models"),
+        ("link.npz", "my models"),
+    ],
+)
+def test_an_export_holds_the_weights_however_the_text_names_them(
+    start, tmp_path, monkeypatch, written, meant
+):
+    monkeypatch.chdir(tmp_path)
+    files = tuple(tmp_path / place / "w.npz" for place in ("scratch/upload", "my models"))
+    for file in files:
+        file.parent.mkdir()
+        file.write_text(file.parent.relative_to(tmp_path).as_posix())
+    Path("link.npz").symlink_to(files[1])
+    text = f"params: {{a: {written.format(tmp_path)}, b: '{files[1]}', c: hpss-learned.npz}}"
+    setup = replace(start().setup, text=text, weights=files)
+    vars(setup)["typed"] = proxsep.Spec.from_yaml(SHRINK)  # the files are no real weights
+    (export := Exports(tmp_path / "out", tmp_path / "scratch").start(setup, Order("recipe"))).wait()
+    a, b, c = yaml.safe_load((export.folder / "spec.yaml").read_text())["params"].values()
+    assert {a, b} <= {*export.files} and c == "hpss-learned.npz"
+    assert [(export.folder / name).read_text() for name in (a, b)] == [meant, "my models"]
 
 
 @pytest.mark.slow
