@@ -84,12 +84,12 @@ class Export:
     def _prepared(self, folder: Path) -> list[str]:
         """Write the spec and the data. Gives the words of the command, which runs in `folder`."""
         setup, order = self.setup, self.order
-        typed = _with_copies(setup.text, setup.weights, folder)
-        (folder / ("typed.yaml" if setup.overlay else "spec.yaml")).write_text(typed, "utf-8")
+        texts = {"spec.yaml": setup.text}
         if setup.overlay:
             keys = {"extends": "typed.yaml"} | setup.overlay
             text = yaml.safe_dump(keys, sort_keys=False, allow_unicode=True, width=1000)
-            (folder / "spec.yaml").write_text(text, "utf-8")
+            texts = {"typed.yaml": setup.text, "spec.yaml": text}
+        _write_specs(texts, setup.weights, folder)
         words = ["run", "spec.yaml", self._lasting(setup.song.path, folder / "input")]
         if setup.masks:
             (folder / "data").mkdir()
@@ -165,8 +165,8 @@ class Exports:
             self.last.wait()
 
 
-def _with_copies(text: str, weights: Sequence[Path], folder: Path) -> str:
-    """Copy the `weights` that a spec's text names, by whatever path. Gives one that names those."""
+def _write_specs(texts: Mapping[str, str], weights: Sequence[Path], folder: Path) -> None:
+    """Each of `weights` that they name, by whatever path, is copied, and they name the copy."""
     real, copies = {file.resolve() for file in weights}, dict[Path, str]()
     places = [*(file.parent for file in weights), Path()]  # in the order in which a spec looks
 
@@ -182,7 +182,8 @@ def _with_copies(text: str, weights: Sequence[Path], folder: Path) -> str:
                 return match[0][: start.start()] + copies[file]
         return match[0]
 
-    return _UP_TO_WEIGHTS.sub(renamed, text)
+    for name, text in texts.items():
+        (folder / name).write_text(_UP_TO_WEIGHTS.sub(renamed, text), "utf-8")
 
 
 def _new_folder(into: Path, name: str) -> Path:

@@ -12,6 +12,7 @@ import soundfile
 import yaml
 
 import proxsep
+import small_models
 from commands import read, wait_until, write_song
 from proxsep.evaluation import snr
 from proxsep_playground import attempt, warned
@@ -318,6 +319,21 @@ def test_an_export_holds_the_weights_however_the_text_names_them(
     a, b, c = yaml.safe_load((export.folder / "spec.yaml").read_text())["params"].values()
     assert {a, b} <= {*export.files} and c == "hpss-learned.npz"
     assert [(export.folder / name).read_text() for name in (a, b)] == [meant, "my models"]
+
+
+@pytest.mark.slow
+def test_a_painting_on_a_dropped_model_is_exported_with_it(start, tmp_path):
+    session = start()
+    session.receive(Path(small_models.write(session.place_for("identity.onnx"))), "identity.onnx")
+    text = "outputs:\n  y: onnx(input, model='identity.onnx')"
+    preview = after(session, text=text, strokes=(Stroke("removed", (BOX,)),))
+    (
+        export := Exports(tmp_path / "out", session.scratch).start(session.setup, Order("recipe"))
+    ).wait()
+    session.scratch.rename(tmp_path / "gone")
+    data = {"painted_removed": export.folder / "data/painted_removed.npy"}
+    again = proxsep.run(export.folder / "spec.yaml", preview.input, RATE, data=data)
+    assert snr(preview["y"], again["y"]) > 100
 
 
 @pytest.mark.slow
