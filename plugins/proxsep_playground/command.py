@@ -10,11 +10,12 @@ import tempfile
 import threading
 import webbrowser
 from argparse import Namespace
+from collections.abc import Iterable
 from pathlib import Path
 
 import proxsep
 from proxsep_playground import warned
-from proxsep_playground.catalogue import open_spec
+from proxsep_playground.catalogue import Opened, open_spec
 from proxsep_playground.exporting import Exports
 from proxsep_playground.session import Session
 from proxsep_playground.songs import demo_song, open_song
@@ -28,6 +29,7 @@ def playground(options: Namespace) -> int:
             "the playground needs the extra 'playground': pip install 'proxsep[playground]'"
         )
     spec, given = open_spec(options.spec), _given(options.data)
+    _require_wanted(given, spec)
     with contextlib.ExitStack() as stack:
         folder = tempfile.TemporaryDirectory(prefix="proxsep-", ignore_cleanup_errors=True)
         scratch = Path(stack.enter_context(folder))
@@ -50,6 +52,18 @@ def _given(words: list[str]) -> dict[str, Path]:
         if not file.is_file():
             raise proxsep.UsageError(f"--data {word}: expected NAME=FILE, with a file that exists.")
     return files
+
+
+def _require_wanted(given: Iterable[str], spec: Opened) -> None:
+    """A misspelt name would go unnoticed if the spec can do without that data."""
+    try:
+        typed = proxsep.Spec.from_yaml(spec.text, files=spec.files)
+    except proxsep.SpecError:
+        return  # to be mended in the editor
+    wanted = [*typed.inputs, *typed.data]
+    for name in (name for name in given if name not in wanted):
+        asked = f"only for {', '.join(map(repr, wanted))}" if wanted else "for no file"
+        raise proxsep.UsageError(f"--data {name}: the spec '{spec.name}' asks {asked}.")
 
 
 def _serve(session: Session, exports: Exports, listener: socket.socket, *, opens: bool) -> None:

@@ -72,6 +72,8 @@ def ask(server, path, headers=(), method="GET", body=None):
         (["absent.wav"], "absent.wav"),
         (["--spec", "hpss-papr"], "Did you mean 'hpss-paper'"),
         (["--data", "mask"], "expected NAME=FILE"),
+        (["--data", f"a={__file__}"], "'hpss' asks for no file"),
+        (["--spec", "denoise", "--data", f"nosie={__file__}"], "asks only for 'noise'"),
     ],
 )
 def test_a_bad_argument_ends_it_before_it_listens(command, words, complaint):
