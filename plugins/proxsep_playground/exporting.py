@@ -38,7 +38,7 @@ class Export:
 
     def __init__(self, setup: Setup, order: Order, where: "Exports") -> None:
         self.setup, self.order, into = setup, order, where.into
-        self._scratch, self._plugins = where.scratch, where.plugins
+        self._scratch, self._plugins = where.scratch, where.loaded
         self.state: Literal["running", "done", "failed", "cancelled"] = "running"
         self.fraction: float | None = None
         self.folder, self.command = into, ""
@@ -97,7 +97,12 @@ class Export:
             for name, file in files.items():
                 place = folder / "data" / re.sub(r"\W", "_", name)
                 words += [flag, f"{name}={self._lasting(file, place)}"]
-        for plugin in self._plugins:
+        for plugin, loaded in self._plugins.items():
+            if plugin.read_bytes() != loaded:
+                self.messages.append(
+                    f"warning: '{plugin}' has changed since the playground loaded it. The export "
+                    "uses the new code. To hear that here, start the playground again."
+                )
             words += ["--plugin", str(plugin.absolute())]
         if order.what != "mix":
             return [*words, "-o", "stems", *["--format", order.format] * (order.format != "wav")]
@@ -148,6 +153,9 @@ class Exports:
     plugins: Sequence[Path] = ()
     notify: Callable[[], None] = lambda: None
     last: Export | None = None
+
+    def __post_init__(self) -> None:
+        self.loaded = {plugin: plugin.read_bytes() for plugin in self.plugins}
 
     def start(self, setup: Setup, order: Order) -> Export:
         self.close()

@@ -336,6 +336,16 @@ def test_a_painting_on_a_dropped_model_is_exported_with_it(start, tmp_path):
     assert snr(preview["y"], again["y"]) > 100
 
 
+def test_an_export_says_that_a_plugin_is_no_longer_the_one_that_is_heard(start, tmp_path):
+    (plugin := tmp_path / "mine.py").write_text("POWER = 1")
+    setup, exports = start().setup, Exports(tmp_path / "out", tmp_path / "scratch", [plugin])
+    for power in (1, 2):
+        plugin.write_text(f"POWER = {power}")
+        (export := exports.start(setup, Order("recipe"))).wait()
+        assert export.state == "done" and f"{plugin}" in export.command
+        assert ["has changed" in each for each in export.messages] == [True] * (power == 2)
+
+
 @pytest.mark.slow
 def test_a_mix_is_exported_and_a_failed_or_cancelled_export_leaves_nothing(start, tmp_path):
     session = start("hpr")
