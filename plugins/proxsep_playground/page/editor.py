@@ -45,4 +45,4 @@ class Editor:
 
     def _typed(self) -> None:
         if self.code.value != self.session.setup.text:
-            self.session.change(text=self.code.value, delay=_TYPING)
+            self.session.edit(self.code.value, _TYPING)

@@ -110,6 +110,16 @@ def test_after_a_failure_the_old_result_is_not_current(start, text, words):
     assert after(session, text=SHRINK)
 
 
+def test_undoing_the_choice_of_a_spec_brings_back_its_name_and_its_switches(start):
+    session, other = start(), Opened("other", "outputs: {y: 2 * input}", ())
+    after(session, off=frozenset({"few"}))
+    session.choose(other)
+    for text, name, off in [(SHRINK, "mine", {"few"}), (other.text, "other", set())]:
+        session.edit(text)
+        assert (session.setup.name, session.setup.off) == (name, off)
+    session.wait()
+
+
 def test_a_slow_solve_shows_its_progress_and_is_cancelled_or_overtaken(start):
     session, endless = start(), SHRINK.replace("60}", "100000000}")
     for ending in (session.cancel, lambda: session.change(text=SHRINK)):
