@@ -56,6 +56,8 @@ class ExportDialog:
         self.cancel.visible = is_running = bool(last and last.state == "running")
         self.start.enabled = is_current and not is_running
         self.hint.text = "" if is_current else "These settings have no result yet."
+        if is_current and (stop := self.session.attempt.stop) is not None:
+            self.hint.text = f"You hear iteration {stop}, but the export runs to the end."
         if last and self._is_new("outcome", (last, last.state, last.fraction, len(last.messages))):
             self.outcome.clear()
             with self.outcome:

@@ -197,6 +197,10 @@ def test_a_student_changes_hears_compares_steps_and_paints(user):
 
     user.hears(lambda: page.keyboard.press(","))
     assert page.locator(".pg-banner").inner_text() == "After 19 iterations"
+    user.press("Export")
+    page.get_by_text("You hear iteration 19, but the export runs to the end.").wait_for()
+    user.press("Close")
+    page.get_by_role("dialog").wait_for(state="detached")
     user.hears(lambda: page.keyboard.press("."))
     page.keyboard.press("t")
     page.get_by_alt_text(re.compile("sparse_hits: the cost")).wait_for()
