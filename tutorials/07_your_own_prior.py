@@ -141,7 +141,7 @@ def score(drums):
 
 
 mine = hits("firm(stft(percussive, length=23 ms), knee=10)")
-with warnings.catch_warnings(record=True) as caught:
+with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
     by_l1, by_firm = drums_of(plain), drums_of(mine)
 print(f"ℓ1: {score(by_l1):.1f} dB; firm: {score(by_firm):.1f} dB")
 print(f"The run says: {caught[0].message}")

@@ -140,7 +140,7 @@ def score(found, truth):
     return min(map(snr, truth, in_order(found, truth)))
 
 
-with warnings.catch_warnings(record=True) as caught:
+with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
     quality = score(proxsep.run(one_matrix, dry, rate)["voices"], A[0, :, None] * voices)
 print(f"{quality:.0f} dB, and the run says: {caught[0].message}")
 warnings.filterwarnings("ignore", ".*no guarantee")  # we have been told

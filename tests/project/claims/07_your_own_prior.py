@@ -1,6 +1,8 @@
 """What lesson 7 claims. Each block runs in its kernel, behind the cell that it quotes."""
 
 # after: def drums_of
+exec(In[-2])  # as a student may run it again
+assert "no guarantee" in str(caught[0].message)
 assert score(by_firm) < score(by_l1) - 0.5
 
 # after: axis, best, curves = panels

@@ -6,6 +6,8 @@ assert np.allclose(costs[:90], costs[90:])
 assert np.abs(np.corrcoef(turned(costs.argmin()), voices)[:2, 2:]).max(axis=1).min() > 0.999
 
 # after: one_matrix = proxsep.Spec.from_yaml
+exec(In[-2])  # as a student may run it again
+assert "no guarantee" in str(caught[0].message)
 assert quality > 40
 
 # after: def in_a_room
