@@ -85,9 +85,9 @@ def _complain(job: Job, error: Exception, with_traceback: bool) -> None:
 def _jobs(options: Namespace, cleanup: ExitStack) -> tuple[list[Job], list[Exception]]:
     """A job for each recording, and the errors of the inputs that give none."""
     spec, file_flags = spec_from(options), finishing.take_file_flags(options)
-    place = options.output or finishing.place_of(options.to)
+    places = [*filter(None, [options.output, options.to and finishing.place_of(options.to)])]
     extra, data = named_files(options.input, "--input"), named_files(options.data, "--data")
-    piped = _read_pipe(options, [extra, data], place, cleanup)
+    piped = _read_pipe(options, [extra, data], places[0], cleanup)
     if record := read_record(find_spec(options.spec)):
         repeat(record, options, file_flags, extra, data)
     if not options.inputs:
@@ -104,7 +104,7 @@ def _jobs(options: Namespace, cleanup: ExitStack) -> tuple[list[Job], list[Excep
     format = OutputFormat(options.format or "wav", options.depth)
     # Dask workers have working directories of their own.
     anchor = Path.cwd() if options.scheduler else Path()
-    tracks, errors = _tracks(options, place, [*extra.values(), *data.values()], anchor)
+    tracks, errors = _tracks(options, places, [*extra.values(), *data.values()], anchor)
     if extra and len(tracks) > 1:
         raise UsageError("--input belongs to one recording, so give one INPUT with it.")
     if options.gapless and errors:  # the others would be joined wrongly
@@ -131,15 +131,15 @@ def _jobs(options: Namespace, cleanup: ExitStack) -> tuple[list[Job], list[Excep
 
 
 def _tracks(
-    options: Namespace, place: Path, also_read: list[Path], anchor: Path
+    options: Namespace, places: list[Path], also_read: list[Path], anchor: Path
 ) -> tuple[list[Track], list[Exception]]:
-    """Each input file, with where its results go. `place` is not searched for inputs."""
+    """Each input file, with where its results go. `places` are not searched for inputs."""
     files: list[Path] = []
     titles: dict[Path, str] = {}
     errors: list[Exception] = []
     for path in options.inputs:
         try:
-            found = find_audio(path, place)
+            found = find_audio(path, *places)
             files += sorted(found, key=natural_key) if options.gapless else found
             titles |= song_titles(path, found)
         except UsageError as error:

@@ -15,7 +15,7 @@ _UNFINISHED = ".proxsep-"
 _LISTED = 10
 
 
-def find_audio(path: Path, output: Path) -> list[Path]:
+def find_audio(path: Path, *outputs: Path) -> list[Path]:
     """The path itself, or the audio below a folder. Audio that is left out is warned of.
 
     Earlier results are passed over, unless the folder holds nothing else.
@@ -23,7 +23,7 @@ def find_audio(path: Path, output: Path) -> list[Path]:
     if not path.is_dir():
         return [path]
     found, skipped, results = [], dict[str, list[Path]](), list[list[Path]]()
-    for file, reason in _walk(path, output.resolve(), results):
+    for file, reason in _walk(path, {each.resolve() for each in outputs}, results):
         if not reason and file.suffix.lower() not in AUDIO_SUFFIXES:
             reason = "with an unusual ending"
         if not reason:
@@ -62,7 +62,7 @@ def _stems(folder: Path) -> list[Path]:
     return [file for file in files if file.suffix.lower() in AUDIO_SUFFIXES and file.is_file()]
 
 
-def _walk(top: Path, output: Path, results: list[list[Path]]) -> Iterator[tuple[Path, str]]:
+def _walk(top: Path, outputs: set[Path], results: list[list[Path]]) -> Iterator[tuple[Path, str]]:
     """Every file but earlier results, with the reason to pass over it if there is one.
 
     The audio of each earlier result that has no such reason is added to `results`.
@@ -79,7 +79,7 @@ def _walk(top: Path, output: Path, results: list[list[Path]]) -> Iterator[tuple[
         for child in below:
             real = (folder / child).resolve()
             reason = reasons[folder] or (
-                "in the output folder" if real == output else _hidden(child)
+                "in the output folder" if real in outputs else _hidden(child)
             )
             if real in seen or child.startswith(_UNFINISHED):
                 continue

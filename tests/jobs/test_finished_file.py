@@ -240,6 +240,14 @@ def test_each_input_gets_a_file_of_its_name(split, jobs):
         assert snr(0.75 * read(song), read(f"album/new/{song.stem}.flac")) > 100
 
 
+def test_mixes_below_the_input_folder_are_no_inputs_when_stems_are_written_too(split):
+    write_song(Path("album/a.wav"))
+    run = "album", *MUTE, "--to", "album/new/{name}.flac", "-o", "out"
+    assert split(*run)[0] == 0
+    status, printed, _ = split(*run)
+    assert (status, printed.count("skipped")) == (0, 2)
+
+
 def test_standard_input_leaves_no_folder(split, song, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(Path("song.wav").read_bytes())))
     assert split("-", *MUTE, "--to", "x.wav")[0] == 0
