@@ -38,7 +38,7 @@ class Session:
         self.pinned: Attempt | None = None
         self._previous: Attempt | None = None
         self._steps: dict[int, Attempt] = {}
-        self._left: dict[str, tuple[str, frozenset[str]]] = {}  # by the text, at each choice
+        self._left: dict[int, tuple[str, frozenset[str]]] = {}  # by the hash of an earlier text
         self._lock = threading.RLock()
         # A second solve may start while one that was cancelled finishes an estimate.
         self._solvers, self._threads = threading.Semaphore(2), list[threading.Thread]()
@@ -72,18 +72,18 @@ class Session:
     def change(self, *, delay: float = 0.0, **changes: Any) -> None:
         """Solve with other fields of the `Setup`, unless more changes come within `delay`."""
         with self._lock:
+            if self.attempt.is_typed or changes.get("name", self.setup.name) != self.setup.name:
+                self._left[hash(self.setup.text)] = self.setup.name, self.setup.off
             self._give_up(self.attempt, self.final)
             self._start(Attempt(replace(self.setup, **changes)), delay)
 
     def choose(self, spec: Opened) -> None:
         weights = tuple(dict.fromkeys((*spec.files, *self.setup.weights)))
-        self._left[self.setup.text] = self.setup.name, self.setup.off
-        self._left[spec.text] = spec.name, frozenset()
         self.change(name=spec.name, text=spec.text, weights=weights, off=frozenset())
 
     def edit(self, text: str, delay: float = 0.0) -> None:
         """The editor's undo and redo also take back the choice of a spec."""
-        name, off = self._left.get(text, (self.setup.name, self.setup.off))
+        name, off = self._left.get(hash(text), (self.setup.name, self.setup.off))
         off = self.setup.off if name == self.setup.name else off
         self.change(name=name, text=text, off=off, delay=delay)
 

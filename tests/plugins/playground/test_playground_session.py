@@ -113,6 +113,7 @@ def test_after_a_failure_the_old_result_is_not_current(start, text, words):
 def test_undoing_the_choice_of_a_spec_brings_back_its_name_and_its_switches(start):
     session, other = start(), Opened("other", "outputs: {y: 2 * input}", ())
     after(session, off=frozenset({"few"}))
+    session.edit(SHRINK + "# The editor may undo this along with the choice.")
     session.choose(other)
     for text, name, off in [(SHRINK, "mine", {"few"}), (other.text, "other", set())]:
         session.edit(text)
