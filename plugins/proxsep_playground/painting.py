@@ -51,7 +51,8 @@ def obeying(spec: proxsep.Spec, painted: Iterable[str], song: proxsep.AudioFile)
     if not data:
         return {}
     framing: Keys = {}
-    if spec.passes > 1:  # each pass would make other frames of a window that is a time
+    passes = spec.params.get(str(spec.passes).removeprefix("$"), spec.passes)
+    if passes != 1:  # each pass would make other frames of a window that is a time
         frames = _frames(spec, {}, song)
         framing = {"length": frames.length, "hop": frames.hop}
     along = {"along": "frames"} | ({"stft": framing} if framing else {})

@@ -176,7 +176,7 @@ def test_an_iteration_is_the_result_of_so_many_and_the_curves_are_the_solvers(st
         ("hpss", False),
         ("hpss-median", False),
         ("extends: hpss-paper\nsolver: {iterations: 40}", True),
-        ("extends: hpss-median\npasses: 2", False),
+        ("extends: hpss-median\nparams: {n: 2}\npasses: $n", False),
         pytest.param(
             "extends: hpss-paper\nsolver: {iterations: 40}\npasses: 2", True, marks=pytest.mark.slow
         ),
