@@ -63,7 +63,7 @@ class Export:
         folder, is_made = None, False
         try:
             self.folder = folder = _new_folder(into, f"{self.setup.song.path.stem}-playground")
-            words = self._prepared(folder)
+            words = [*self._prepared(folder), "--overwrite"]  # or it could not be run there again
             join = subprocess.list2cmdline if os.name == "nt" else shlex.join
             self.command = join(["proxsep", *words])
             (folder / COMMAND_FILE).write_text(self.command + "\n", "utf-8", "surrogateescape")

@@ -358,13 +358,19 @@ def test_an_export_says_that_a_plugin_is_no_longer_the_one_that_is_heard(start, 
 
 
 @pytest.mark.slow
-def test_a_mix_is_exported_and_a_failed_or_cancelled_export_leaves_nothing(start, tmp_path):
+def test_a_mix_is_exported_and_a_failed_or_cancelled_export_leaves_nothing(
+    start, command, tmp_path
+):
     session = start("hpr")
     exports, stems = Exports(tmp_path / "out", session.scratch), session.shown.result
     gains = {"harmonic": 0, "percussive": -12, "residual": -np.inf}
     (export := exports.start(session.setup, Order("mix", "wav", gains))).wait()
     assert export.files == ["command.txt", "mix.wav", "spec.yaml"]
     wanted = stems["harmonic"] + 10 ** (-12 / 20) * stems["percussive"]
+    assert snr(wanted, read(export.folder / "mix.wav")) > 80
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(export.folder)
+        assert command(*shlex.split(export.command)[1:])[0] == 0
     assert snr(wanted, read(export.folder / "mix.wav")) > 80
     (failed := exports.start(session.setup, Order("stems", "wma"))).wait()
     assert failed.state == "failed" and "wma" in "".join(failed.messages)
