@@ -1,6 +1,7 @@
 """The dialog that exports the whole file."""
 
 import math
+from dataclasses import replace
 
 from nicegui import ui
 
@@ -58,12 +59,20 @@ class ExportDialog:
         self.hint.text = "" if is_current else "These settings have no result yet."
         if is_current and (stop := self.session.attempt.stop) is not None:
             self.hint.text = f"You hear iteration {stop}, but the export runs to the end."
-        if last and self._is_new("outcome", (last, last.state, last.fraction, len(last.messages))):
-            self.outcome.clear()
-            with self.outcome:
-                _show(last)
+        if last:
+            self._show_outcome(last)
         if self._is_new("running", is_running) and self._was_started and not is_running:
             self.dialog.open()  # it may have been closed meanwhile
+
+    def _show_outcome(self, last: Export) -> None:
+        now = self.session.setup
+        is_old = replace(last.setup, start=now.start, seconds=now.seconds) != now
+        if self._is_new("outcome", (last, last.state, last.fraction, len(last.messages), is_old)):
+            self.outcome.clear()
+            with self.outcome:
+                if is_old:
+                    ui.label("This export is of earlier settings:").classes("pg-warning")
+                _show(last)
 
     def _start(self) -> None:
         self._was_started = True

@@ -297,3 +297,11 @@ def test_a_full_length_song_is_loaded_previewed_and_exported(user, server, tmp_p
     assert mix.shape == (2, seconds * 44100)
     assert np.abs(mix[0, 200 * 44100 :][: preview.size] - preview).max() < 1e-3
     assert len(list(server.folder.glob("separated/*-playground/mix.wav"))) == 1
+
+    outdated = page.get_by_text("This export is of earlier settings")
+    assert outdated.count() == 0
+    user.press("Close")
+    page.get_by_role("dialog").wait_for(state="detached")
+    user.hears(lambda: user.enter("power", "2"))
+    user.press("Export")
+    outdated.wait_for()
