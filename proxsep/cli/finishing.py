@@ -1,5 +1,6 @@
 """The flags of `proxsep run` for one finished file: --to and --mix."""
 
+import math
 import warnings
 from argparse import ArgumentTypeError, Namespace
 from collections.abc import Iterable, Mapping
@@ -7,13 +8,14 @@ from contextlib import suppress
 from pathlib import Path
 
 from proxsep.audio.formats import OutputFormat
-from proxsep.audio.reading import AUDIO_SUFFIXES
+from proxsep.audio.reading import AUDIO_SUFFIXES, open_audio
 from proxsep.cli.flags import mix_gain
 from proxsep.errors import ProxsepWarning, UsageError, suggest
 from proxsep.jobs.mix import Mix
 from proxsep.jobs.stems import Level
 
 _NAME = "{name}"
+_PADDING = 0.1  # seconds that a lossy encoder may add
 
 
 def take_file_flags(options: Namespace) -> Namespace | None:
@@ -90,6 +92,24 @@ def finished_files(
         if _identity(file) and not file.is_file():
             raise UsageError(f"'{file}' is a folder or a device. Choose another --to.")
     return files
+
+
+def spare_originals(files: Mapping[Path, Path], inputs: Iterable[Path]) -> None:
+    """A file in an input folder may be replaced only if it can be an earlier mix of its input."""
+    folders = [path.resolve() for path in inputs if path.is_dir()]
+    for source, file in files.items():
+        is_inside = any(map(file.parent.resolve().is_relative_to, folders))
+        if is_inside and file.exists() and not abs(_seconds(file) - _seconds(source)) < _PADDING:
+            raise UsageError(
+                f"'{file}' lies in an input folder, and is not as long as '{source}'. It may be an "
+                "original, so it is not replaced. Delete it, or choose another --to."
+            )
+
+
+def _seconds(path: Path) -> float:
+    with suppress(UsageError), warnings.catch_warnings(action="ignore"), open_audio(path) as reader:
+        return reader.samples / reader.rate
+    return math.nan
 
 
 def _gains(words: list[str]) -> dict[str, float]:

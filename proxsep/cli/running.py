@@ -148,6 +148,8 @@ def _tracks(
     read, finished, protected = [*files, *also_read], {}, defaultdict(list)
     if options.to:
         finished = finishing.finished_files(options.to, names, read, gapless=options.gapless)
+    if options.overwrite:
+        finishing.spare_originals(finished, options.inputs)
     for file in read:
         for path in (file.resolve(), file.parent.resolve() / file.name):
             protected[path.parent].append(path.name)

@@ -23,6 +23,7 @@ from proxsep.jobs.record import Record
 
 _BLOCK = 1 << 18
 _LOSSY_MARGIN = 0.05  # dB; at another level, the encoder overshoots a little differently
+_FULL_SCALE = 1.001  # with room for the rounding of stems that add up to it
 _CEILING = -1.0  # dBTP, as in EBU R 128
 _MET = 2 * TOLERANCE  # LU
 _MOST_CORRECTIONS = 3  # of the loudness that an encoder takes or adds
@@ -64,12 +65,13 @@ class Stems:
         self.files.channels.update({name: len(block[name]) for name in names})
         if self.level.loudness is not None:
             require_alike(block, names, self.files.rates, "--loudness measures their sum")
+        block = _amplified(block, self.level.gain or 0.0)  # with a spool, there is no gain yet
+        self._peak = max([self._peak, *(_peak(block[name]) for name in names)])
         if not self._spool:
-            self._write(_amplified(block, self.level.gain or 0.0))
+            self._write(block)
             return
         self._samples += block[names[0]].shape[1]
         for name in names:
-            self._peak = max(self._peak, _peak(block[name]))
             # If NumPy wrote to the disk itself, its error would not say that it is full.
             np.save(packed := io.BytesIO(), block[name].astype(np.float32, copy=False))
             self._spool.write(packed.getbuffer())
@@ -83,6 +85,11 @@ class Stems:
             self._warn(
                 f"once decoded, the peak of {self._subject} is {_decibels(peak):+.2f} dBFS, which "
                 "a player may clip. Without --gain, it is turned down to fit."
+            )
+        elif not self.files.are_stems and self._peak > _FULL_SCALE:
+            self._warn(
+                f"{self._subject} peaks at {_decibels(self._peak):+.2f} dBFS. A float file keeps "
+                "that, but a player clips it. Give --loudness, or --depth 24 without --gain."
             )
         return {"gain": self.level.gain or 0.0}
 

@@ -248,6 +248,23 @@ def test_mixes_below_the_input_folder_are_no_inputs_when_stems_are_written_too(s
     assert (status, printed.count("skipped")) == (0, 2)
 
 
+def test_an_original_in_a_folder_that_is_passed_over_is_not_replaced(split):
+    for disc, seconds in {"one": 1, "two": 0.5}.items():
+        write_song(Path(f"album/{disc}/01.wav"), seconds=seconds)
+    before = snapshot(Path())
+    status, _, error = split("album", *MUTE, "--to", "album/one/{name}.wav", "--overwrite")
+    assert (status, snapshot(Path())) == (2, before)
+    assert "'album/one/01.wav' lies in an input folder" in error
+
+
+@pytest.mark.parametrize(("gain", "said"), [(0, False), (6, True)])
+def test_a_float_mix_beyond_full_scale_is_kept_with_a_warning(split, gain, said):
+    soundfile.write("song.wav", tones().T / np.abs(tones()).max(), RATE, "FLOAT")
+    status, _, error = split("song.wav", "--mix", "soft=0", "--gain", gain, "--to", "x.wav")
+    assert (status, "peaks at +6.00 dBFS" in error, "peaks at" in error) == (0, said, said)
+    assert np.abs(read("x.wav")).max() == pytest.approx(10 ** (gain / 20))
+
+
 def test_standard_input_leaves_no_folder(split, song, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(Path("song.wav").read_bytes())))
     assert split("-", *MUTE, "--to", "x.wav")[0] == 0
