@@ -35,6 +35,11 @@ def frame_settings(framings: Framings, rate: float) -> dict[str, Any]:
     return dict(_settings(tuple(levels), rate))
 
 
+def written_length(framings: Framings) -> int | str | None:
+    """The length in force, as the spec has it."""
+    return [each.length for each in (_DEFAULT, *framings) if each.length is not None][-1]
+
+
 @functools.lru_cache(maxsize=256)
 def _settings(levels: tuple[_Level, ...], rate: float) -> dict[str, Any]:
     window: Any = None

@@ -46,14 +46,32 @@ def test_every_word_of_a_formula_is_defined(spec):
     assert all(letter in alone for letter in used & {"w", "W", "h", "M"})
 
 
-def test_a_symbol_with_two_meanings_says_where_each_holds():
+def meanings_of(start, spec):
+    entries = legend.symbols(blueprint(proxsep.load_spec(spec)), 44100)
+    found = [(symbol.text, meaning.partition(")")[0]) for symbol, meaning in entries]
+    return [(text, head) for text, head in found if text.startswith(start)]
+
+
+def test_two_windows_get_two_symbols():
     [path] = [path for path in GALLERY if path.stem == "layers-synthesis"]
-    entries = legend.symbols(blueprint(proxsep.load_spec(path)), 44100)
-    heads = [meaning.partition(")")[0] for symbol, meaning in entries if symbol.text == "F*(x)"]
-    assert heads == [
-        "in fit, on tonal: istft (window: 92.9 ms",
-        "in fit, on transient: istft (window: 5.8 ms",
+    assert meanings_of("F", path) == [
+        ("F*[93 ms](x)", "istft (window: 92.9 ms"),
+        ("F*[6 ms](x)", "istft (window: 5.8 ms"),
     ]
+    terms = {
+        "a": "l1(stft(istft(X, length=512), length=64))",
+        "b": "l1(mdct(istft(X, length=512)))",
+    }
+    texts = [
+        each.text for each in formulas(blueprint(proxsep.Spec(variables={"X": {}}, terms=terms)))
+    ]
+    assert texts == ["‖F[64](F*[512](X))‖₁", "‖MDCT(F*[512](X))‖₁"]
+
+
+def test_a_symbol_with_two_meanings_says_where_each_holds():
+    terms = {"a": "huber(x, alpha=1)", "b": "huber(x - input, alpha=2)"}
+    heads = [head for _, head in meanings_of("", {"variables": {"x": {}}, "terms": terms})]
+    assert heads[1:3] == ["in a: huber (alpha: 1", "in b: huber (alpha: 2"]
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from proxsep.plan.building.blocks import factor_of
 from proxsep.spec.blueprint import Blueprint
 from proxsep.spec.calls import THROUGH, Call, Value
 from proxsep.spec.drafts import PartDraft, TermDraft
+from proxsep.spec.framing import written_length
 from proxsep.spec.parameters import leaves
 
 _SYMBOLS = {
@@ -120,6 +121,8 @@ class _Writer:
         for call in calls:
             template = call.component.formula or self._slot(call.component.name) + "(#)"
             template = self._own_letters(call, template)
+            if label := _label(self.blueprint, call):
+                template = template.replace("(#)", f"[{self._slot(label)}](#)")
             bracket = text.is_sum and not re.search(r"[(|]#", template)
             if call.given.get("weights") is not None and call.component.formula:
                 place = "_" if template.endswith((")", "^2")) else "^"
@@ -160,6 +163,24 @@ class _Writer:
     def _slot(self, text: str) -> str:
         self.names.append(text)
         return f"{{@{len(self.names) - 1}}}"
+
+
+def _label(blueprint: Blueprint, call: Call) -> str:
+    """The settings that tell a transform from others of its kind, such as a second window."""
+    facts = call.component.facts
+    if not (facts.transform or facts.inverts):
+        return ""
+    kind = facts.inverts or call.component.build
+    calls = (each for term in blueprint.terms.values() for each in term.calls)
+    alike = [_sizes(c) for c in calls if kind in (c.component.facts.inverts, c.component.build)]
+    differing = (x for key, x in _sizes(call).items() if any(o.get(key) != x for o in alike))
+    return ", ".join(map(str, differing))
+
+
+def _sizes(call: Call) -> dict[str, object]:
+    if "stft" in call.component.needs:
+        return {"length": written_length(call.framings)}
+    return {key: x for key, x in call.arguments.items() if isinstance(x, str | int | float)}
 
 
 def _frozen(blueprint: Blueprint, draft: TermDraft) -> str:
