@@ -74,6 +74,6 @@ TORCH := torch==2.13.0$(if $(filter Linux,$(shell uname -s)),+cpu)
 	$(call install,.[test],proxsep and its test tools)
 	@$(BIN)/python -c 'import torch' 2>/dev/null \
 		|| $(BIN)/python -m pip install --quiet --disable-pip-version-check '$(TORCH)' \
-		|| echo "pip finds no $(TORCH), so the tests of TorchLayer will skip. See docs/guides/install.md." >&2
+		|| echo "pip finds no $(TORCH), so the tests of TorchLayer will skip. See CONTRIBUTING.md." >&2
 	@$(BIN)/python -m compileall -q proxsep plugins
 	@touch $@ .venv/.base .venv/.playground .venv/.site

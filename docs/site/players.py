@@ -19,6 +19,9 @@ def separation() -> str:
 
 
 def gallery_problem(name: str) -> str:
+    """Nothing for a problem that has no scene on the demo piece."""
+    if name not in SCENES:
+        return ""
     scene = SCENES[name](proxsep.demo_piece(seconds=3, rate=_RATE), _RATE)
     result = proxsep.run(GALLERY / f"{name}.yaml", scene.audio, _RATE, data=scene.data)
     output, truth = next(iter(scene.truth.items()))

@@ -5,6 +5,7 @@ They keep their places, so that their links hold both in the repository and on t
 
 import re
 import shutil
+from collections.abc import Callable
 from pathlib import Path
 
 import nbformat
@@ -22,6 +23,7 @@ _COPIED = [
     "tutorials/figures/*",
 ]
 _PAGES = ["CONTRIBUTING.md", "docs/**/*.md", "recipes/README.md", "tutorials/README.md"]
+_SPEC_LINK = re.compile(r"\[([^]]+)\]\(\.\./\.\./(examples/gallery/[\w-]+\.yaml)\)")
 
 
 def stage(folder: Path) -> None:
@@ -65,11 +67,18 @@ def _notebook(path: Path) -> str:
 
 
 def _gallery() -> str:
-    def with_sound(block: re.Match[str]) -> str:
-        return f"{block[0]}\n{players.gallery_problem(block[1])}"
+    return with_specs(_relinked(_read("docs/guides/gallery.md")), players.gallery_problem)
 
-    text = _relinked(_read("docs/guides/gallery.md"))
-    return re.sub(r"```yaml\n# ([\w-]+)\.yaml\n.*?```\n", with_sound, text, flags=re.DOTALL)
+
+def with_specs(page: str, sound_of: Callable[[str], str]) -> str:
+    """After each paragraph that links to specs, their text and their sound."""
+    parts = []
+    for paragraph in page.split("\n\n"):
+        parts.append(_SPEC_LINK.sub(r"\1", paragraph))
+        for _, path in _SPEC_LINK.findall(paragraph):
+            name = Path(path).stem
+            parts += [f"```yaml\n# {name}.yaml\n{_read(path)}```", sound_of(name)]
+    return "\n\n".join(filter(None, parts))
 
 
 def manual_contents(readme: str) -> dict[str, list[str]]:

@@ -1,6 +1,6 @@
 description: Find the hits of two drums, by convolutional sparse coding (Grosse et al. 2007).
 # minimise ½‖kick * k + snare * s − input‖² + λ‖k‖₁ + λ‖s‖₁
-params: {lam: 10}
+params: {lam: 10}    # for hits with a peak near 1
 data: {kick: one hit of the bass drum, snare: one hit of the snare}
 variables: {k: {}, s: {}}
 terms:

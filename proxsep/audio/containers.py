@@ -53,7 +53,8 @@ def around_wav_samples(
 def format_chunk(metadata: Metadata, code: int, rate: int, channels: int, bits: int) -> bytes:
     frame = channels * bits // 8
     sizes = struct.pack("<HIIHH", channels, rate, min(rate * frame, _UNKNOWN_SIZE), frame, bits)
-    # Mono and stereo need no mask, and more programs read them without.
+    # Mono and stereo need no mask, and more programs read them without. With a mask and floats, sox
+    # warns of a missing extension, but reads the file correctly.
     if not metadata.ambisonic and metadata.mask in (0, {1: 0x4, 2: 0x3}.get(channels)):
         no_extension = b"" if code == 1 else b"\0\0"  # all but integers must state its size
         return struct.pack("<H", code) + sizes + no_extension

@@ -105,7 +105,10 @@ class Pipe:
         return data
 
     def header(self) -> Header | None:
-        """None for raw samples. This leaves the pipe at the first sample."""
+        """None for raw samples. This leaves the pipe at the first sample.
+
+        An MP3 or AAC stream that begins in the middle of a frame passes for raw samples.
+        """
         file = cast(BinaryIO, self)
         kind, mark = headers.identify(file), headers.read_at(file, 0, 4)
         self.seek(0)

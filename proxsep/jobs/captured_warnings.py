@@ -34,7 +34,8 @@ class _WarningRouter:
     """`catch_warnings(record=True)` for one thread and the work that it hands to `parallel`.
 
     Python has one hook for all threads. It is ours from the first task's start to the last one's
-    end, and passes each warning to the task in whose context it arose.
+    end, and passes each warning to the task in whose context it arose. The filters are shared too,
+    so while one task ignores a warning, the others ignore it as well.
     """
 
     def __init__(self) -> None:

@@ -22,7 +22,11 @@ _KINDS: dict[str, tuple[Any, str]] = {
 
 @dataclass(frozen=True, kw_only=True)
 class Facts:
-    """What is known of a component, for `register`. What is left out is measured when needed.
+    """What is known of a component, for `register`.
+
+    The axes, the degree and an estimator's reach are measured on noise if they are left out and
+    matter. A component without any `Facts` is taken to mix channels and not to be repeatable. With
+    `Facts`, it is the other way round unless they say so.
 
     The first seven may be functions of the arguments, as a dict. There an array is stood in for
     by its type, which has `axes`, `degree`, `rate` and `shape`. The dict also has "rate", "stft",
@@ -46,6 +50,8 @@ class Facts:
         How far it looks besides, if it does its best with less, as a running mean does.
     any_rate : bool
         Whether it means the same on sound at a lower rate, so that `solver.below` may run it there.
+        If that is left out, it runs at the full rate where it can. Where it depends on a variable,
+        the run warns, and refuses an operator on a signal. False refuses any such use.
     mixes_channels : bool
         Whether it means something else on a part of the channels.
     rate : callable

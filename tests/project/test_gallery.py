@@ -13,6 +13,7 @@ import scipy.signal
 
 import proxsep
 from convex import RATE, Z, analysed, convolution, flat, frames, l1, minimum, synthesised, unit
+from docs.site.sources import with_specs
 from proxsep.evaluation import snr
 from proxsep.operators import STFT, instantaneous_frequency
 from proxsep.operators.cqt import cqt
@@ -210,10 +211,8 @@ def test_there_are_ten_or_more_of_at_most_25_lines():
     assert max(len(path.read_text("utf-8").splitlines()) for path in SPECS.values()) <= 25
 
 
-def test_the_manual_shows_each_as_it_is():
-    pages = [*ROOT.glob("docs/guides/gallery*.md"), ROOT / "docs/guides/dereverberation.md"]
-    pages.append(ROOT / "docs/guides/models.md")
-    page = "".join(path.read_text("utf-8") for path in pages)
+def test_the_site_shows_each_as_it_is():
+    page = with_specs((ROOT / "docs/guides/gallery.md").read_text("utf-8"), lambda name: "")
     shown = dict(re.findall(r"^```yaml\n# (\S+)\.yaml\n(.*?)^```", page, re.MULTILINE | re.DOTALL))
     assert shown == {name: path.read_text("utf-8") for name, path in SPECS.items()}
 
