@@ -66,7 +66,8 @@ class Stems:
         if self.level.loudness is not None:
             require_alike(block, names, self.files.rates, "--loudness measures their sum")
         block = _amplified(block, self.level.gain or 0.0)  # with a spool, there is no gain yet
-        self._peak = max([self._peak, *(_peak(block[name]) for name in names)])
+        if self._spool or not self.files.are_stems:  # else nothing asks for the peak
+            self._peak = max([self._peak, *(_peak(block[name]) for name in names)])
         if not self._spool:
             self._write(block)
             return

@@ -39,7 +39,7 @@ def symbols(blueprint: Blueprint, rate: float | None, graph: Graph | None = None
     for name, draft in blueprint.terms.items():
         for call in draft.calls:
             symbol, meaning = applied_to_x(blueprint, call), _meaning(call, rate)
-            if len(meanings[symbol.text]) > 1:  # such as an F with two windows
+            if len(meanings[symbol.text]) > 1:  # such as one prior with two settings
                 on = "".join(f", on {part.of}" for part in draft.parts if call in part.through)
                 meaning = f"in {name}{on}: {meaning}"
             entries.append(Entry(symbol, meaning))
