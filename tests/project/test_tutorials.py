@@ -149,6 +149,12 @@ def test_a_notebook_runs_again_only_after_a_change_or_a_failure(tmp_path, monkey
     for _ in range(2):
         with pytest.raises(nbclient.exceptions.CellExecutionError, match="assert not uuid"):
             output()
+    (notebooks.CLAIMS / lesson.name).unlink()
+    output()  # so that there is a kept one for the lesson's own text to outdate
+    lesson.write_text("# %%\n1 / 0\n")
+    for _ in range(2):
+        with pytest.raises(nbclient.exceptions.CellExecutionError, match="ZeroDivisionError"):
+            output()
 
 
 def test_the_index_shows_every_notebook_with_a_small_figure():
